@@ -1,0 +1,189 @@
+"""Calibrated images of one piece of sky, on one pixel grid."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lsbbench.arrays import Floats, Mask
+from lsbbench.errors import InputError
+from lsbbench.options import require_between, require_positive
+
+if TYPE_CHECKING:
+    from astropy.wcs import WCS
+
+
+@dataclass(frozen=True)
+class Band:
+    """One filter's name and calibration.
+
+    Parameters
+    ----------
+    name
+        Letters, digits, ``_`` and ``-``: it becomes part of column names.
+    zero_point
+        The magnitude of a source whose pixels sum to 1.
+    psf_fwhm
+        In arcsec; None until it has been measured.
+    """
+
+    name: str
+    zero_point: float
+    psf_fwhm: float | None = None
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[A-Za-z0-9_-]{1,20}", self.name):
+            raise InputError(
+                f"'{self.name}' can't name a band: use up to 20 letters, digits, '_' or '-'."
+            )
+        require_between(-100, 100, zero_point=self.zero_point)
+        require_positive(psf_fwhm=self.psf_fwhm)
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """Images in one or more bands. Build one with `from_arrays` or `lsbbench.read_field`.
+
+    The arrays are read-only. The first band is the reference.
+
+    Attributes
+    ----------
+    images
+        (band, y, x) float32; 0 where not valid.
+    valid
+        (band, y, x); False where a pixel is missing.
+    bands
+        A `Band` for each image.
+    pixel_scale
+        In arcsec a pixel.
+    noise
+        The standard deviation of a sky pixel, broadcastable to `images`; None until measured.
+    wcs
+        The celestial WCS of the full image, or None.
+    origin
+        (x, y) of this field's first pixel in the full image.
+    """
+
+    images: NDArray[np.float32]
+    valid: Mask
+    bands: tuple[Band, ...]
+    pixel_scale: float
+    noise: NDArray[np.float32] | None = None
+    wcs: WCS | None = None
+    origin: tuple[int, int] = (0, 0)
+
+    def __post_init__(self) -> None:
+        require_positive(pixel_scale=self.pixel_scale)
+        if self.images.ndim != 3 or self.valid.shape != self.images.shape:
+            raise InputError("images and valid must have the same shape, (band, y, x).")
+        if len(self.bands) != len(self.images):
+            raise InputError(f"There are {len(self.images)} images for {len(self.bands)} bands.")
+        if len(set(self.names)) < len(self.bands):
+            raise InputError(f"Two bands have the same name: {', '.join(self.names)}.")
+        for name in ("images", "valid", "noise"):
+            if (array := getattr(self, name)) is not None:
+                view = array.view()
+                view.flags.writeable = False
+                object.__setattr__(self, name, view)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        images: ArrayLike,
+        *,
+        bands: str | Sequence[str],
+        zero_point: float | Sequence[float],
+        pixel_scale: float,
+        psf_fwhm: float | Sequence[float | None] | None = None,
+        noise: float | Sequence[float] | None = None,
+        valid: ArrayLike | None = None,
+        wcs: WCS | None = None,
+    ) -> Field:
+        """Build a field from a copy of one image, or of one image a band.
+
+        `zero_point`, `psf_fwhm` (arcsec) and `noise` take one value, or one a band. Pixels that
+        are not finite, masked, or False in `valid` are missing. A pipeline subtracts the sky and
+        measures the noise and the PSF if they are not given.
+        """
+        try:
+            stack = np.ma.array(images, np.float32, copy=True, order="C").filled(np.nan)
+        except (TypeError, ValueError):
+            raise InputError("images must be numeric arrays, all of one shape.") from None
+        stack = stack[None] if stack.ndim == 2 else stack
+        if stack.ndim != 3:
+            raise InputError(
+                f"images must have the shape (y, x) or (band, y, x), not {stack.shape}."
+            )
+        good = np.isfinite(stack)
+        if valid is not None:
+            if np.shape(valid) not in (stack.shape, stack.shape[1:]):
+                raise InputError(
+                    f"valid has the shape {np.shape(valid)}, and images {stack.shape}."
+                )
+            good &= np.asarray(valid, bool)
+        stack[~good] = 0
+
+        count = len(stack)
+        names = [bands] if isinstance(bands, str) else list(bands)
+        if len(names) != count:
+            raise InputError(f"bands must list {count} names, one an image; it lists {len(names)}.")
+        zero_points = map(float, per_band(zero_point, count, "zero_point"))
+        described = tuple(map(Band, names, zero_points, per_band(psf_fwhm, count, "psf_fwhm")))
+        sigma = None
+        if noise is not None:
+            require_positive(noise=noise)
+            sigma = np.array(per_band(noise, count, "noise"), np.float32).reshape(-1, 1, 1)
+        return cls(stack, good, described, float(pixel_scale), sigma, wcs)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(rows, columns) of each image."""
+        return self.images.shape[1], self.images.shape[2]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The bands' names."""
+        return tuple(band.name for band in self.bands)
+
+    @property
+    def area_deg2(self) -> float:
+        """The area that is valid in at least one band."""
+        return float(self.valid.any(0).sum() * (self.pixel_scale / 3600) ** 2)
+
+    @property
+    def sigma(self) -> Floats:
+        """The typical noise of a pixel in each band."""
+        return np.asarray(np.median(self._measured_noise(), axis=(1, 2)), float)
+
+    @property
+    def psf_fwhm_pixels(self) -> Floats:
+        """The PSF's FWHM in each band."""
+        widths = [band.psf_fwhm for band in self.bands]
+        if None in widths:
+            raise InputError("The field's PSF is unknown: run the prepare stage on it first.")
+        return np.array(widths, float) / self.pixel_scale
+
+    def in_sigma(self) -> NDArray[np.float32]:
+        """Return a new array of the images in units of their noise."""
+        return self.images / self._measured_noise()
+
+    def _measured_noise(self) -> NDArray[np.float32]:
+        if self.noise is None:
+            raise InputError("The field's noise is unknown: run the prepare stage on it first.")
+        return self.noise
+
+
+def per_band(given: Any, count: int, key: str) -> list[Any]:
+    """Return one value a band, from a single value or from a list with one a band."""
+    values = list(given) if np.ndim(given) else [given]
+    if len(values) not in (1, count):
+        raise InputError(
+            f"{key} lists {len(values)} values for {count} band{'s' * (count > 1)}. "
+            "Give one value, or one a band."
+        )
+    return values * (count // len(values))

@@ -1,0 +1,95 @@
+"""Stages by kind and name: ours, and those that other packages add through entry points."""
+
+import dataclasses
+import functools
+import importlib
+import logging
+from collections.abc import Callable, Mapping
+from importlib.metadata import entry_points
+from typing import Any, TypeVar
+
+from lsbbench.errors import InputError, suggest
+from lsbbench.options import from_mapping, to_mapping
+
+log = logging.getLogger(__name__)
+T = TypeVar("T", bound=type)
+
+ENTRY_POINT_GROUP = "lsbbench.stages"
+_PACKAGES = {
+    "prepare": "lsbbench.prepare",
+    "segmenter": "lsbbench.segmenters",
+    "detector": "lsbbench.detectors",
+    "clusterer": "lsbbench.clusterers",
+    "selector": "lsbbench.selectors",
+}
+KINDS = tuple(_PACKAGES)
+_stages: dict[str, dict[str, type]] = {kind: {} for kind in KINDS}
+
+
+def register(kind: str, name: str) -> Callable[[T], T]:
+    """Register a frozen dataclass with ``__call__`` as the stage ``kind=name``.
+
+    Its fields are its options, and each needs a default.
+    """
+    _check_kind(kind)
+
+    def add(stage: T) -> T:
+        if not dataclasses.is_dataclass(stage) or "__call__" not in dir(stage):
+            raise TypeError(f"{stage.__name__} must be a dataclass with __call__ to be a stage.")
+        for option in dataclasses.fields(stage):
+            if option.name == "name":
+                raise TypeError(f"{stage.__name__} can't have an option called 'name'.")
+            if option.default is option.default_factory is dataclasses.MISSING:
+                raise TypeError(f"{stage.__name__}.{option.name} needs a default.")
+        taken = _stages[kind].get(name, stage)
+        if (taken.__module__, taken.__qualname__) != (stage.__module__, stage.__qualname__):
+            raise TypeError(f"{kind}={name} is already registered, by {taken.__module__}.")
+        _stages[kind][name] = stage
+        return stage
+
+    return add
+
+
+def registered(kind: str) -> dict[str, type]:
+    """Return the stage classes of one kind, by name."""
+    _check_kind(kind)
+    _load()
+    return dict(sorted(_stages[kind].items()))
+
+
+def stage(kind: str, name: str, /, **options: Any) -> Any:
+    """Build a registered stage, as in ``stage("segmenter", "hmt", classes=6)``."""
+    known = registered(kind)
+    if name not in known:
+        raise InputError(f"Unknown {kind} '{name}'. {suggest(name, known)}")
+    return from_mapping(known[name], options, kind)
+
+
+def from_config(kind: str, config: Mapping[str, Any]) -> Any:
+    """Build a stage from its ``name`` and its options."""
+    options = dict(config)
+    return stage(kind, options.pop("name"), **options)
+
+
+def to_config(kind: str, built: Any) -> dict[str, Any]:
+    """Return the ``name`` and the options of a registered stage."""
+    for name, candidate in registered(kind).items():
+        if type(built) is candidate:
+            return {"name": name, **to_mapping(built)}
+    raise InputError(f"{type(built).__name__} is not a registered {kind}.")
+
+
+def _check_kind(kind: str) -> None:
+    if kind not in KINDS:
+        raise InputError(f"Unknown kind of stage '{kind}'. {suggest(kind, KINDS)}")
+
+
+@functools.cache
+def _load() -> None:
+    for package in _PACKAGES.values():
+        importlib.import_module(package)
+    for entry in entry_points(group=ENTRY_POINT_GROUP):
+        try:
+            entry.load()
+        except Exception as error:  # one broken plug-in must not stop every other stage
+            log.warning("The plug-in '%s' (%s) did not load: %s", entry.name, entry.value, error)
