@@ -1,0 +1,104 @@
+"""Put Sérsic profiles on a grid so that a convolution with the PSF gives their image.
+
+A pixel holds ∫ I(s) P(x - s) ds, where P is the PSF integrated over a pixel. P is smooth, so it
+can be interpolated between grid points with weights L. The integral then becomes a discrete
+convolution of P with D_k = ∫ I(s) L(k - s) ds, and this module computes D. Where I is smooth, D is
+I at the grid point. The core is not smooth: it is integrated on elliptical rings, and each sample
+is spread with the weights L. The pixel's area enters through P alone.
+"""
+
+import math
+
+import numpy as np
+
+from lsbbench.arrays import Floats
+from lsbbench.jit import kernel
+
+# L is the Lagrange polynomial through this many grid points. It keeps moments up to the seventh.
+TAPS = 8
+_DENOMINATORS = np.array([math.prod(i - j for j in range(TAPS) if j != i) for i in range(TAPS)])
+# The semi-minor axis, in grid steps, over which the rings hand over to plain sampling.
+_CORE = 5.0
+# Rings smaller than this many grid steps count as one point.
+_POINT = 0.02
+_GAUSS_NODES = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
+
+
+@kernel
+def _lagrange(position: float, weights: Floats) -> int:
+    """Fill in the weights of the grid points around `position`, and return the first's index."""
+    first = math.floor(position) - TAPS // 2 + 1
+    product = 1.0
+    for i in range(TAPS):
+        weights[i] = product / _DENOMINATORS[i]
+        product *= position - first - i
+    product = 1.0
+    for i in range(TAPS - 1, -1, -1):
+        weights[i] *= product
+        product *= position - first - i
+    return first
+
+
+@kernel
+def _spread(grid: Floats, x: float, y: float, flux: float, weights: Floats) -> None:
+    left, bottom = _lagrange(x, weights[0]), _lagrange(y, weights[1])
+    for j in range(max(0, -bottom), min(TAPS, grid.shape[0] - bottom)):
+        for i in range(max(0, -left), min(TAPS, grid.shape[1] - left)):
+            grid[bottom + j, left + i] += flux * weights[1, j] * weights[0, i]
+
+
+@kernel
+def _outer_share(t: float) -> float:
+    """Rise from 0 at the centre to 1 at t = 1, smoothly enough for the grid to sample it."""
+    return 1.0 if t >= 1 else t**3 * (10 - 15 * t + 6 * t * t)
+
+
+@kernel
+def _add_core(grid: Floats, profile: Floats, weights: Floats) -> None:
+    x, y, centre, r_e, n, b, q, angle, reach = profile
+    cos, sin = math.cos(angle), math.sin(angle)
+    end = min(_CORE / q, reach)
+    inner, outer, point = 0.0, 1e-4 * min(r_e, end), 0.0
+    while inner < end:
+        for node in _GAUSS_NODES:
+            r = inner + node * (outer - inner)
+            intensity = centre * math.exp(-b * (r / r_e) ** (1 / n))
+            flux = math.pi * q * r * (outer - inner) * intensity * (1 - _outer_share(r * q / _CORE))
+            if r < _POINT:
+                point += flux
+                continue
+            count = 2 * (3 + int(3 * r))
+            for k in range(count):
+                u = r * math.cos(2 * math.pi * k / count)
+                v = r * math.sin(2 * math.pi * k / count) * q
+                _spread(grid, x + u * cos - v * sin, y + u * sin + v * cos, flux / count, weights)
+        inner, outer = outer, min(outer + min(0.3 * outer, 1.0), end)
+    _spread(grid, x, y, point, weights)
+
+
+@kernel
+def _add_outskirts(grid: Floats, profile: Floats) -> None:
+    x, y, centre, r_e, n, b, q, angle, reach = profile
+    cos, sin = math.cos(angle), math.sin(angle)
+    width, height = reach * math.hypot(cos, q * sin), reach * math.hypot(sin, q * cos)
+    for j in range(max(0, math.ceil(y - height)), min(grid.shape[0], int(y + height) + 1)):
+        for i in range(max(0, math.ceil(x - width)), min(grid.shape[1], int(x + width) + 1)):
+            u = (i - x) * cos + (j - y) * sin
+            v = ((j - y) * cos - (i - x) * sin) / q
+            r = math.sqrt(u * u + v * v)
+            if r < reach:
+                power = r / r_e if n == 1 else (r / r_e) ** (1 / n)
+                grid[j, i] += centre * math.exp(-b * power) * _outer_share(r * q / _CORE)
+
+
+@kernel
+def add_profiles(grid: Floats, profiles: Floats) -> None:
+    """Add profiles to `grid`, in place.
+
+    A row of `profiles` holds x, y, I_0, r_e, n, b_n, the axis ratio, the angle in radians, and the
+    semi-major axis at which the profile is cut. Lengths are in grid steps.
+    """
+    weights = np.empty((2, TAPS))
+    for index in range(len(profiles)):
+        _add_core(grid, profiles[index], weights)
+        _add_outskirts(grid, profiles[index])

@@ -1,0 +1,104 @@
+"""Background galaxies: the confusion that limits a search for LSB galaxies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from lsbbench.arrays import Floats
+from lsbbench.models.render import render_sersic
+from lsbbench.models.sersic import Sersic
+from lsbbench.options import OptionError, require_between
+from lsbbench.simulation.canvas import Canvas
+from lsbbench.simulation.injection import faintest_intensity
+from lsbbench.simulation.photometry import Columns, colour_term, complete
+
+# N(< i) = 46 × 10^(0.31 (i - 25)) an arcmin² (LSST Science Book, equation 3.7). That law has too
+# many bright galaxies, so below the knee it turns towards the Euclidean slope of 0.6.
+_COUNT_AT_25, _FAINT_SLOPE = 46 * 3600, 0.31
+_KNEE, _BRIGHT_SLOPE = 20.5, 0.5
+_GROUP_MEMBERS = 12
+_GROUP_RADII = (3.0, 30.0)  # arcsec
+_BORDER = 30.0  # arcsec: galaxies this far outside still shed light on the image
+
+
+@dataclass(frozen=True)
+class Galaxies:
+    """Discs and spheroids with the counts, sizes and colours of a deep field.
+
+    Parameters
+    ----------
+    brightest, faintest
+        The range of i magnitudes.
+    abundance
+        Multiplies the number of galaxies.
+    clustered
+        The share of galaxies that lie in groups.
+    """
+
+    brightest: float = 15.0
+    faintest: float = 27.0
+    abundance: float = 1.0
+    clustered: float = 0.4
+
+    def __post_init__(self) -> None:
+        require_between(10, 30, brightest=self.brightest, faintest=self.faintest)
+        require_between(0, 20, abundance=self.abundance)
+        require_between(0, 1, clustered=self.clustered)
+        if self.faintest <= self.brightest:
+            raise OptionError(f"faintest must be above brightest, {self.brightest:g}.")
+
+    def paint(self, canvas: Canvas, rng: np.random.Generator) -> None:
+        """Draw the galaxies on `canvas`."""
+        field = canvas.field
+        magnitudes = np.linspace(self.brightest, self.faintest, 1000)
+        counts = _cumulative_counts(magnitudes) - _cumulative_counts(magnitudes[:1])
+        x, y = self._positions(self.abundance * counts[-1], canvas, rng).T
+        mag_i = np.interp(rng.uniform(0, counts[-1], len(x)), counts, magnitudes)
+        given = _appearance(mag_i, rng)
+        given["mag"] = mag_i + given["colour"] * colour_term(field.names[0], "i")
+        columns = complete(given, field) | {"x": x, "y": y}
+
+        shape = [columns[name] for name in ("sersic_n", "axis_ratio", "position_angle")]
+        for image, band, psf in zip(canvas.light, field.bands, canvas.psfs, strict=True):
+            flux = 10 ** (0.4 * (band.zero_point - columns[f"mag_{band.name}"]))
+            profiles = Sersic(x, y, flux, columns["r_e"] / field.pixel_scale, *shape)
+            floor = faintest_intensity(band, field.pixel_scale)
+            stamp = render_sersic(profiles, psf, field.shape, floor=floor, dtype=np.float32)
+            image[stamp.region] += stamp.pixels
+        del columns["colour"]
+        canvas.record("galaxy", columns)
+
+    def _positions(self, density: float, canvas: Canvas, rng: np.random.Generator) -> Floats:
+        """Return lone galaxies, and Gaussian groups of many sizes (a Neyman–Scott process)."""
+        lone = canvas.scatter(density * (1 - self.clustered), _BORDER, rng)
+        groups = canvas.scatter(density * self.clustered / _GROUP_MEMBERS, _BORDER, rng)
+        low, high = _GROUP_RADII
+        radii = low * (high / low) ** rng.random(len(groups)) / canvas.field.pixel_scale
+        group = np.repeat(np.arange(len(groups)), rng.poisson(_GROUP_MEMBERS, len(groups)))
+        return np.concatenate([lone, rng.normal(groups[group], radii[group, None])])
+
+
+def _cumulative_counts(mag_i: Floats) -> Floats:
+    """Return the number of galaxies a square degree that are brighter than `mag_i`."""
+    turn = (_BRIGHT_SLOPE - _FAINT_SLOPE) * np.minimum(mag_i - _KNEE, 0)
+    return np.asarray(_COUNT_AT_25 * 10 ** (_FAINT_SLOPE * (mag_i - 25) + turn))
+
+
+def _appearance(mag_i: Floats, rng: np.random.Generator) -> Columns:
+    """Draw sizes, shapes and colours. Spheroids are rounder, redder, and rarer when faint."""
+    count = len(mag_i)
+    spheroid = rng.random(count) < np.interp(mag_i, [18, 24], [0.4, 0.1])
+    # Miller et al. 2013, appendix B1: the median scale length, and p(r) ∝ r exp(-(r/a)^(4/3)),
+    # under which (r/a)^(4/3) has a gamma distribution of shape 3/2.
+    median = np.exp(-1.145 - 0.269 * (mag_i - 23))
+    spread = (rng.gamma(1.5, size=count) / special.gammaincinv(1.5, 0.5)) ** 0.75
+    # A disc a fifth as thick as it is wide, seen from a random direction.
+    disc_ratio = np.sqrt(0.2**2 + (1 - 0.2**2) * rng.random(count) ** 2)
+    return {
+        "scale_length": median * np.maximum(spread, 0.2),
+        "sersic_n": np.where(spheroid, rng.uniform(2.5, 4, count), rng.uniform(0.6, 1.6, count)),
+        "axis_ratio": np.where(spheroid, rng.uniform(0.5, 1, count), disc_ratio),
+        "position_angle": rng.uniform(0, 180, count),
+        "colour": rng.normal(np.where(spheroid, 1.8, 1.0), 0.35),
+    }

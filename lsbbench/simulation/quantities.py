@@ -1,0 +1,60 @@
+"""The quantities that describe a source: their names, units, limits and defaults."""
+
+import math
+from dataclasses import dataclass
+
+from lsbbench.models.sersic import SERSIC_N_RANGE
+from lsbbench.simulation.parameters import Limits
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A key of a population, which is also a column of a mock table."""
+
+    unit: str
+    description: str
+    limits: Limits
+    default: float = math.nan
+
+
+_MAGNITUDE = Limits(-50, 100)
+_IN_SIGMA = Limits(1e-6, 1e9)
+_LENGTH = Limits(1e-4, 1e4)
+MU = "mag / arcsec2"
+
+# Where a table has several forms of the brightness or of the size, the first here counts.
+BRIGHTNESS = {
+    "mag": Quantity("mag", "Total magnitude, without the nucleus", _MAGNITUDE),
+    "mu_e": Quantity(MU, "Mean surface brightness inside r_e, before the PSF", _MAGNITUDE),
+    "mu_0": Quantity(MU, "Central surface brightness, before the PSF", _MAGNITUDE),
+    "mu_e_sigma": Quantity("", "Mean intensity inside r_e over a pixel's noise", _IN_SIGMA),
+    "mu_0_sigma": Quantity("", "Central intensity over a pixel's noise", _IN_SIGMA),
+}
+SIZE = {
+    "r_e": Quantity("arcsec", "Half-light semi-major axis", _LENGTH),
+    "scale_length": Quantity("arcsec", "Exponential scale length, r_e / 1.678", _LENGTH),
+    "r_e_fwhm": Quantity("", "r_e over the FWHM of the reference band's PSF", _LENGTH),
+}
+STRUCTURE = {
+    "sersic_n": Quantity("", "Sersic index", Limits(*SERSIC_N_RANGE), 1),
+    "axis_ratio": Quantity("", "b/a", Limits(0.05, 1), 1),
+    "position_angle": Quantity("deg", "Counter-clockwise from +x", Limits(-360, 360), 0),
+    "nucleus": Quantity("mag", "Nucleus minus galaxy; NaN without a nucleus", Limits(-10, 30)),
+    "nucleus_size": Quantity("", "The nucleus's r_e over the galaxy's", Limits(1e-4, 1), 0.1),
+    "clumps": Quantity("", "Number of clumps", Limits(0, 1000, whole=True), 0),
+    "clump_fraction": Quantity("", "Share of the light in clumps, if any", Limits(0, 1), 0.1),
+}
+ACROSS_BANDS = {
+    "colour": Quantity("mag", "g - i, which sets every other colour", Limits(-5, 10), 0),
+    "size_ratio": Quantity("", "r_e in i over r_e in g", Limits(0.2, 5), 1),
+}
+QUANTITIES = BRIGHTNESS | SIZE | STRUCTURE | ACROSS_BANDS
+
+
+def split_band(column: str) -> tuple[str, str | None]:
+    """Split a name such as ``mu_0_sigma_g`` into its quantity and its band, if it has one."""
+    if column not in QUANTITIES:
+        for form in sorted(BRIGHTNESS | SIZE, key=len, reverse=True):
+            if column.startswith(f"{form}_"):
+                return form, column.removeprefix(f"{form}_")
+    return column, None

@@ -1,0 +1,199 @@
+"""Check a user's own table of mocks, and fill in what it leaves out."""
+
+import difflib
+import logging
+import math
+from typing import Any
+
+import numpy as np
+from astropy import units
+from astropy.coordinates import SkyCoord
+from astropy.table import Column, Table
+from astropy.wcs import NoConvergence
+
+from lsbbench.arrays import Floats, Ints
+from lsbbench.errors import InputError
+from lsbbench.field import Field
+from lsbbench.simulation.parameters import Limits
+from lsbbench.simulation.photometry import Columns, complete
+from lsbbench.simulation.placement import Placement
+from lsbbench.simulation.population import largest_r_e
+from lsbbench.simulation.quantities import BRIGHTNESS, MU, QUANTITIES, SIZE, Quantity, split_band
+from lsbbench.simulation.seeds import stream
+from lsbbench.simulation.truth import truth_table
+
+logger = logging.getLogger(__name__)
+
+_ACCEPTED = QUANTITIES | {
+    "x": Quantity("pix", "", Limits(-1e9, 1e9)),
+    "y": Quantity("pix", "", Limits(-1e9, 1e9)),
+    "ra": Quantity("deg", "", Limits(-360, 360)),
+    "dec": Quantity("deg", "", Limits(-90, 90)),
+    "trial": Quantity("", "", Limits(0, 1e9, whole=True)),
+}
+# astropy won't convert between the ways in which tables spell these.
+_SPELLINGS = {
+    "mag": (units.ABmag,),
+    MU: (units.mag, units.ABmag, units.mag(units.AB / units.arcsec**2)),
+}
+
+
+def mock_table(
+    table: Table, field: Field, seed: int = 0, placement: Placement | None = None
+) -> Table:
+    """Return the full mock table, in the same order, with a column ``trial`` that counts from 0.
+
+    Parameters
+    ----------
+    table
+        A row for each mock, with columns named as a population's keys: a brightness and a size, in
+        any form and for any band, and optionally the others. Positions are ``x`` and ``y``, or
+        else ``ra`` and ``dec``. Mocks with positions share one trial, unless ``trial`` groups them.
+    field
+        The images, with their noise and PSF if a column refers to those.
+    seed, placement
+        Place mocks that have no positions, over as many trials as they need.
+
+    Raises
+    ------
+    InputError
+        Names the column at fault and, for a value, its row. The first row of data is row 1.
+    """
+    if not len(table):
+        raise InputError("The mock table has no rows.")
+    names = _recognise(table.colnames, field)
+    place = next((pair for pair in (("x", "y"), ("ra", "dec")) if set(pair) & set(names)), ())
+    for name in place:
+        if name not in names:
+            raise InputError(f"The mock table has no column '{name}': give {' and '.join(place)}.")
+    given = {
+        name: _numbers(table[original], original, split_band(name)[0], field)
+        for name, original in names.items()
+        if name in place or name not in ("ra", "dec")
+    }
+    position = [given.pop(name) for name in place]
+    groups = given.pop("trial", np.zeros(len(table)))
+    columns = complete(given, field)
+    trial: Ints
+    if place:
+        x, y = position if place == ("x", "y") else _to_pixels(position[0], position[1], field)
+        _require_on_image(x, y, [names[name] for name in place], field)
+        trial = np.unique(groups, return_inverse=True)[1]
+    else:
+        x, y, trial = _deal(columns, field, seed, placement or Placement())
+    mocks = truth_table("mock", columns | {"x": x, "y": y}, field)
+    mocks["trial"] = Column(trial, description="The trial that holds this mock")
+    return mocks
+
+
+def _recognise(colnames: list[str], field: Field) -> dict[str, str]:
+    """Return the table's own name for each column that it has."""
+    names: dict[str, str] = {}
+    ignored = []
+    for original in colnames:
+        form, band = split_band(original.lower())
+        if form not in _ACCEPTED:
+            ignored.append(original)
+            continue
+        if band is not None:
+            band = original[len(form) + 1 :]
+            folded = [name for name in field.names if name.lower() == band.lower()]
+            if band not in field.names and len(folded) != 1:
+                raise InputError(
+                    f"The mock table's column '{original}' is for a band '{band}', and the images "
+                    f"have only {', '.join(field.names)}. Rename or remove it."
+                )
+            form = f"{form}_{band if band in field.names else folded[0]}"
+        if names.setdefault(form, original) != original:
+            raise InputError(f"The mock table has both '{names[form]}' and '{original}'.")
+    for original in ignored:
+        if close := difflib.get_close_matches(
+            original.lower(), set(_ACCEPTED) - set(names), 1, 0.8
+        ):
+            raise InputError(
+                f"The mock table's column '{original}' is unknown. Did you mean '{close[0]}'?"
+            )
+    for what, forms in (("brightness", BRIGHTNESS), ("size", SIZE)):
+        if not any(split_band(name)[0] in forms for name in names):
+            raise InputError(
+                f"The mock table has no column for the {what}: add one of {', '.join(forms)}. "
+                f"It has {', '.join(colnames)}."
+            )
+    if ignored:
+        logger.warning("These columns of the mock table are not used: %s.", ", ".join(ignored))
+    return names
+
+
+def _numbers(column: Any, name: str, form: str, field: Field) -> Floats:
+    """Return a column's values in our units, each checked."""
+    quantity = _ACCEPTED[form]
+    scale = _unit_scale(getattr(column, "unit", None), name, quantity.unit, field)
+    cells = getattr(column, "value", column)
+    values = np.full(len(cells), np.nan)
+    for index, cell in enumerate(cells):
+        where = f"Row {index + 1} of the mock table, column '{name}'"
+        text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+        if not np.any(getattr(cell, "mask", cell is None)) and text.strip():
+            try:
+                values[index] = float(text) * scale
+            except ValueError:
+                raise InputError(f"{where}: '{text}' is not a number.") from None
+        if math.isnan(values[index]):
+            if form != "nucleus":
+                raise InputError(f"{where}: the value is blank.")
+        elif not quantity.limits.allow(values[index]):
+            wanted = f"{quantity.limits} {quantity.unit}".strip()
+            raise InputError(f"{where}: it must be {wanted}, not {values[index]:g}.")
+    return values
+
+
+def _unit_scale(unit: Any, name: str, wanted: str, field: Field) -> float:
+    if unit is None or str(unit) == "" or unit in _SPELLINGS.get(wanted, ()):
+        return 1.0
+    if wanted == "arcsec" and unit == units.pix:
+        return field.pixel_scale
+    try:
+        return float(unit.to(wanted))
+    except (ValueError, TypeError):
+        raise InputError(
+            f"The mock table's column '{name}' is in '{unit}', which can't be converted to "
+            f"{wanted or 'a plain number'}."
+        ) from None
+
+
+def _to_pixels(ra: Floats, dec: Floats, field: Field) -> list[Floats]:
+    if field.wcs is None:
+        raise InputError("The mock table has 'ra' and 'dec', and the images no WCS: give x and y.")
+    try:
+        return list(field.wcs.world_to_pixel(SkyCoord(ra, dec, unit="deg")))
+    except NoConvergence as error:  # distortion terms diverge far from the image
+        return list(error.best_solution.T)
+
+
+def _require_on_image(x: Floats, y: Floats, names: list[str], field: Field) -> None:
+    for axis, values in enumerate((x, y)):
+        low = field.origin[axis] - 0.5
+        high = low + field.shape[1 - axis]
+        if len(off := np.flatnonzero(~((values >= low) & (values <= high)))):
+            on_sky = names[0].lower() == "ra"
+            at_fault = f"columns '{names[0]}' and '{names[1]}'"
+            raise InputError(
+                f"Row {off[0] + 1} of the mock table, "
+                f"{at_fault if on_sky else f'column {names[axis]!r}'}: the mock is off the image, "
+                f"at {'xy'[axis]} = {values[off[0]]:g}; pixels run from {low:g} to {high:g}."
+            )
+
+
+def _deal(
+    columns: Columns, field: Field, seed: int, placement: Placement
+) -> tuple[Floats, Floats, Ints]:
+    """Return x, y and the trial of each mock."""
+    r_e = largest_r_e(columns, field)
+    count = math.ceil(len(r_e) / placement.capacity(r_e, field))
+    # Dealt in order of size, so that every trial is as sparse as the others.
+    trial = np.argsort(np.argsort(r_e, kind="stable")) % count
+    x, y = np.empty((2, len(r_e)))
+    for index in range(count):
+        rows = trial == index
+        x[rows], y[rows] = placement.positions(r_e[rows], field, stream(seed, "positions", index))
+    return x, y, trial
