@@ -16,9 +16,9 @@ from lsbbench.options import require_at_least, require_between, require_positive
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 # A convolution kernel leaves at most this share of the light outside, unless that takes more than
 # _MOST_FWHM widths. It is then scaled to a sum of 1.
-_KERNEL_LOSS = 0.004
-_MOST_FWHM = 50
-_LANCZOS_ORDER = 6
+_KERNEL_LOSS = 0.001
+_MOST_FWHM = 25
+_SINC_HALF_WIDTH = 10
 
 
 def before_pixel(fwhm: float) -> float:
@@ -172,14 +172,16 @@ class ImagePsf:
     def response(self, dx: Floats, dy: Floats) -> Floats:
         """Return the (len(dy), len(dx)) image of a star of flux 1, in pixels at these offsets."""
         rows, columns = self.image.shape
-        return _lanczos(dy, rows) @ self.image @ _lanczos(dx, columns).T
+        return _interpolator(dy, rows) @ self.image @ _interpolator(dx, columns).T
 
 
-def _lanczos(offsets: Floats, length: int) -> Floats:
+def _interpolator(offsets: Floats, length: int) -> Floats:
     """Return the matrix that interpolates `length` samples at offsets from their middle."""
-    pad = _LANCZOS_ORDER
+    pad = _SINC_HALF_WIDTH
     distance = np.subtract.outer(offsets + (length - 1) / 2, np.arange(-pad, length + pad))
-    weights = np.sinc(distance) * np.sinc(distance / pad) * (abs(distance) < pad)
+    # This window ends more gently than Lanczos's, which leaks the core's light into the wings.
+    window = np.cos(np.pi / 2 * distance / pad) ** 4 * (abs(distance) < pad)
+    weights = np.sinc(distance) * window
     # Weights that sum to 1 keep the flux at every sub-pixel position.
     return np.asarray(weights[:, pad:-pad] / np.maximum(weights.sum(1, keepdims=True), 0.5))
 

@@ -16,6 +16,9 @@ from lsbbench.models.sersic import Sersic, centre_over_mean, enclosing_radius, s
 # A profile is cut no sooner than where it has the first share of its light, and no later than
 # where it has the second.
 _ENCLOSED = (0.998, 0.99999)
+# Between those, it is drawn until it has faded by this factor at least: a low n has little light
+# outside an isophote that is still bright.
+_LEAST_CONTRAST = 1e4
 # A PSF with fewer grid steps than this across its FWHM interpolates badly, and gets a finer grid.
 _STEPS_PER_FWHM = 3.0
 _MOST_OVERSAMPLING = 4
@@ -54,14 +57,14 @@ def render_sersic(
     shape
         (rows, columns) of the image that the stamp is part of.
     floor
-        Draw each profile out to this intensity a pixel, if 99.8 % of its light lies further in.
+        Draw bright profiles further out than usual: to this intensity a pixel.
     dtype
         Of the result. float32 is about twice as fast.
     """
     x, y, flux, r_e, n, q, degrees = sersic.columns()
     angle, b = np.radians(degrees), sersic_b(n)
     centre = flux / (2 * np.pi * q * r_e**2) * centre_over_mean(n)
-    at_floor = (np.log(np.maximum(centre / floor, 1)) / b) ** n
+    at_floor = (np.log(np.maximum(centre / floor, _LEAST_CONTRAST)) / b) ** n
     reach = r_e * np.clip(at_floor, *(enclosing_radius(n, share) for share in _ENCLOSED))
 
     pad = psf.radius

@@ -7,6 +7,7 @@ I at the grid point. The core is not smooth: it is integrated on elliptical ring
 is spread with the weights L. The pixel's area enters through P alone.
 """
 
+import cmath
 import math
 
 import numpy as np
@@ -16,35 +17,31 @@ from lsbbench.jit import kernel
 
 # L is the Lagrange polynomial through this many grid points. It keeps moments up to the seventh.
 TAPS = 8
-_DENOMINATORS = np.array([math.prod(i - j for j in range(TAPS) if j != i) for i in range(TAPS)])
+_SCALES = 1 / np.array([math.prod(i - j for j in range(TAPS) if j != i) for i in range(TAPS)])
 # The semi-minor axis, in grid steps, over which the rings hand over to plain sampling.
 _CORE = 5.0
 # Rings smaller than this many grid steps count as one point.
-_POINT = 0.02
+_POINT = 0.05
 _GAUSS_NODES = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
 
 
 @kernel
-def _lagrange(position: float, weights: Floats) -> int:
-    """Fill in the weights of the grid points around `position`, and return the first's index."""
-    first = math.floor(position) - TAPS // 2 + 1
-    product = 1.0
-    for i in range(TAPS):
-        weights[i] = product / _DENOMINATORS[i]
-        product *= position - first - i
-    product = 1.0
-    for i in range(TAPS - 1, -1, -1):
-        weights[i] *= product
-        product *= position - first - i
-    return first
-
-
-@kernel
 def _spread(grid: Floats, x: float, y: float, flux: float, weights: Floats) -> None:
-    left, bottom = _lagrange(x, weights[0]), _lagrange(y, weights[1])
+    """Add `flux` at (x, y) to the TAPS × TAPS points around it. `weights` is scratch space."""
+    left, bottom = math.floor(x) - TAPS // 2 + 1, math.floor(y) - TAPS // 2 + 1
+    for i in range(TAPS):
+        along_x = along_y = _SCALES[i]
+        for j in range(TAPS):
+            if j != i:
+                along_x *= x - left - j
+                along_y *= y - bottom - j
+        weights[0, i], weights[1, i] = along_x, along_y * flux
+    first, end = max(0, -left), min(TAPS, grid.shape[1] - left)
     for j in range(max(0, -bottom), min(TAPS, grid.shape[0] - bottom)):
-        for i in range(max(0, -left), min(TAPS, grid.shape[1] - left)):
-            grid[bottom + j, left + i] += flux * weights[1, j] * weights[0, i]
+        for i in range(TAPS):
+            if first <= i < end:
+                # An unsigned index spares the test for a negative one.
+                grid[bottom + j, np.uint64(left + i)] += weights[1, j] * weights[0, i]
 
 
 @kernel
@@ -67,12 +64,13 @@ def _add_core(grid: Floats, profile: Floats, weights: Floats) -> None:
             if r < _POINT:
                 point += flux
                 continue
-            count = 2 * (3 + int(3 * r))
-            for k in range(count):
-                u = r * math.cos(2 * math.pi * k / count)
-                v = r * math.sin(2 * math.pi * k / count) * q
+            count = 2 * (2 + int(2.5 * r))
+            spoke, turn = complex(r), cmath.exp(2j * math.pi / count)
+            for _ in range(count):
+                spoke *= turn
+                u, v = spoke.real, spoke.imag * q
                 _spread(grid, x + u * cos - v * sin, y + u * sin + v * cos, flux / count, weights)
-        inner, outer = outer, min(outer + min(0.3 * outer, 1.0), end)
+        inner, outer = outer, min(outer + min(0.4 * outer, 1.0), end)
     _spread(grid, x, y, point, weights)
 
 

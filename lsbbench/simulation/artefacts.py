@@ -112,8 +112,9 @@ class Trails(Artefacts):
         ):
             band = rng.integers(len(canvas.light))
             distance = (y - spot[1]) * np.cos(angle) - (x - spot[0]) * np.sin(angle)
-            profile = np.exp(-0.5 * (distance * FWHM_PER_SIGMA / width) ** 2)
-            canvas.light[band] += level * canvas.field.sigma[band] * profile
+            near = abs(distance) < 3 * width
+            profile = np.exp(-0.5 * (distance[near] * FWHM_PER_SIGMA / width) ** 2)
+            canvas.light[band][near] += level * canvas.field.sigma[band] * profile
         canvas.record("trail", {"x": spots[:, 0], "y": spots[:, 1], "position_angle": angles})
 
 

@@ -39,7 +39,7 @@ STRUCTURE = {
     "sersic_n": Quantity("", "Sersic index", Limits(*SERSIC_N_RANGE), 1),
     "axis_ratio": Quantity("", "b/a", Limits(0.05, 1), 1),
     "position_angle": Quantity("deg", "Counter-clockwise from +x", Limits(-360, 360), 0),
-    "nucleus": Quantity("mag", "Nucleus minus galaxy; NaN without a nucleus", Limits(-10, 30)),
+    "nucleus": Quantity("mag", "Magnitudes fainter than the galaxy; NaN if none", Limits(-10, 30)),
     "nucleus_size": Quantity("", "The nucleus's r_e over the galaxy's", Limits(1e-4, 1), 0.1),
     "clumps": Quantity("", "Number of clumps", Limits(0, 1000, whole=True), 0),
     "clump_fraction": Quantity("", "Share of the light in clumps, if any", Limits(0, 1), 0.1),
