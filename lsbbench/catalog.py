@@ -1,0 +1,145 @@
+"""The columns of the detections and of the catalogue. No other module defines one."""
+
+import enum
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from astropy.table import Column, Table
+
+from lsbbench.arrays import Floats
+from lsbbench.errors import InputError
+
+# The half-light radius of an exponential disc, in scale lengths.
+R_E_PER_SCALE_LENGTH = 1.678
+
+
+class Flag(enum.IntFlag):
+    """The bits of ``flags``."""
+
+    NEAR_EDGE = 1
+    MISSING_DATA = 2
+    BLENDED = 4
+    AT_BOUND = 8
+    NO_PROFILE_FIT = 16
+    OTHER_BAND = 32
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A column's unit, meaning, and the value that says "not measured", which sets its type."""
+
+    unit: str
+    description: str
+    blank: Any = np.nan
+
+
+_SB = "mag/arcsec2"
+_SHARED = {
+    "x": Spec("pix", "0-based position in the first image, along FITS axis 1"),
+    "y": Spec("pix", "0-based position in the first image, along FITS axis 2"),
+    "r_e": Spec("arcsec", "half-light semi-major axis"),
+    "scale_length": Spec("arcsec", "exponential scale length along the major axis"),
+    "scale_length_err": Spec("arcsec", "formal 1-sigma error of the scale length"),
+    "axis_ratio": Spec("", "minor over major axis, b/a"),
+    "position_angle": Spec("deg", "major axis, counter-clockwise from +x, 0 to 180"),
+    "flags": Spec("", "sum of the flag bits", np.int32(0)),
+    "rejected_by": Spec("", "the rule that rejected it; empty if none did", ""),
+}
+DETECTIONS = {
+    "id": Spec("", "row number, from 1", np.int32(0)),
+    "candidate": Spec("", "id of its row in the catalogue", np.int32(0)),
+    "segmentation": Spec("", "name of the segmentation", ""),
+    "level": Spec("", "the object is made of this class and higher ones", np.int16(1)),
+    "object": Spec("", "shared by the measurements of one object in all bands", np.int32(0)),
+    "band": Spec("", "the band measured", ""),
+    **_SHARED,
+    "mag": Spec("mag", "total magnitude in this band"),
+    "mu_0": Spec(_SB, "central surface brightness of the fit"),
+    "snr": Spec("", "signal-to-noise ratio of the flux"),
+}
+RING_DETECTIONS = {
+    "area": Spec("arcsec2", "area of the object in the segmentation"),
+    "extent": Spec("arcsec", "semi-major axis out to which the profile was used"),
+    "mu_centre": Spec(_SB, "measured surface brightness of the centre"),
+    "n_points": Spec("", "number of rings in the fit", np.int16(0)),
+    "profile_radius": Spec("arcsec", "mean semi-major axis of each ring"),
+    "profile": Spec("uJy/arcsec2", "mean surface brightness of each ring"),
+    "profile_err": Spec("uJy/arcsec2", "error bar of each ring"),
+}
+CANDIDATES = {
+    "id": Spec("", "row number, from 1, in order of score", np.int32(0)),
+    "name": Spec("", "IAU-style name; from x and y where there is no WCS", ""),
+    "x": _SHARED["x"],
+    "y": _SHARED["y"],
+    "ra": Spec("deg", "ICRS right ascension"),
+    "dec": Spec("deg", "ICRS declination"),
+    "score": Spec("", "higher for a surer LSB galaxy; negative if a rule rejected it"),
+    "selected": Spec("", "the verdict", False),
+    "mag": Spec("mag", "total magnitude in the reference band"),
+    "mu_e": Spec(_SB, "mean surface brightness inside r_e, reference band"),
+    "mu_0": Spec(_SB, "central surface brightness, reference band"),
+    **_SHARED,
+    "snr": Spec("", "signal-to-noise ratio of the flux, all bands together"),
+    "n_bands": Spec("", "number of bands with an accepted detection", np.int16(0)),
+    "n_detections": Spec("", "number of its detections, accepted or not", np.int16(0)),
+    "detection": Spec("", "id of the detection that gave its position and shape", np.int32(0)),
+}
+NGVS_CANDIDATES = {
+    "n_classes": Spec("", "number of classes that the object spans", np.int16(0)),
+    "asymmetry": Spec("", "spread of the quadrants' fluxes beyond the noise, over their mean"),
+    "blend_share": Spec("", "share of its light that lies in brighter objects off its centre"),
+    "area": Spec("arcsec2", "segmented area within two half-light radii"),
+}
+# Named for the bands: a prefix, and a description into which the rest of the name goes.
+_PER_BAND = {
+    "colour_gradient_": Spec("mag/arcsec", "outward slope of the colour profile, bands {}"),
+    "colour_": Spec("mag", "difference of the total magnitudes, bands {}"),
+    "mag_": Spec("mag", "total magnitude in band {}"),
+}
+# A candidate's link to its detections (their row indices) until the pipeline has numbered both.
+MEMBERS = "members"
+
+
+def mean_surface_brightness(mag: Floats, r_e: Floats, axis_ratio: Floats) -> Floats:
+    """mu_e: half the light, over the area of the half-light ellipse."""
+    return np.asarray(mag + 2.5 * np.log10(2 * np.pi * axis_ratio * r_e**2))
+
+
+def ragged(rows: list[Any]) -> np.ndarray:
+    """A column whose cells are arrays of any length."""
+    return np.fromiter(rows, object, len(rows))
+
+
+def conform(table: Table, specs: Mapping[str, Spec], required: tuple[str, ...], who: str) -> Table:
+    """Return `table` with every column of `specs` first, blank where it had none, and described."""
+    if not isinstance(table, Table):
+        raise InputError(f"{who} must return an astropy Table, not {type(table).__name__}.")
+    if len(table) and (absent := [name for name in required if name not in table.colnames]):
+        raise InputError(f"{who} must return the column(s) {', '.join(absent)}.")
+    whole = Table(meta=dict(table.meta))
+    for name, spec in specs.items():
+        kind = str if isinstance(spec.blank, str) else np.asarray(spec.blank).dtype
+        values = table[name] if name in table.colnames else np.full(len(table), spec.blank)
+        if getattr(values, "unit", None) and spec.unit:
+            values = Column(values).quantity.to_value(spec.unit)
+        whole[name] = np.array(np.ma.filled(values, spec.blank), kind)
+    for name in table.colnames:
+        if name not in specs:
+            whole[name] = table[name]
+    known = {**RING_DETECTIONS, **NGVS_CANDIDATES, **specs}
+    for column in whole.itercols():
+        if found := known.get(column.info.name) or _per_band_spec(column.info.name):
+            if not column.info.description:
+                column.unit, column.description = found.unit, found.description
+    return whole
+
+
+def _per_band_spec(name: str) -> Spec | None:
+    for prefix, spec in _PER_BAND.items():
+        if name.startswith(prefix):
+            bands = name.removeprefix(prefix)
+            bands = bands if prefix == "mag_" else bands.replace("_", " - ")
+            return Spec(spec.unit, spec.description.format(bands))
+    return None

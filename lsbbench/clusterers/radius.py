@@ -1,0 +1,52 @@
+"""The paper's cross-identification."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from astropy.table import Table
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from lsbbench.arrays import Floats, Ints
+from lsbbench.clusterers.merge import merge_groups
+from lsbbench.options import require_positive
+from lsbbench.registry import register
+
+
+@register("clusterer", "radius")
+@dataclass(frozen=True)
+class RadiusClusterer:
+    """Merge detections that lie close together (Vollmer et al. 2013, sections 3.4 and 6.1).
+
+    Rejected detections join the nearest accepted one within reach, but never link two.
+
+    Parameters
+    ----------
+    radius
+        The linking length, in arcsec.
+    """
+
+    radius: float = 2.0
+
+    def __post_init__(self) -> None:
+        require_positive(radius=self.radius)
+
+    def __call__(self, detections: Table) -> Table:
+        points = np.column_stack([detections["x"], detections["y"]]) * detections.meta["pixel_scale"]
+        accepted = np.asarray(detections["rejected_by"]) == ""
+        groups = np.full(len(points), -1)
+        groups[accepted] = friends_of_friends(points[accepted], self.radius)
+        if accepted.any():
+            distance, nearest = KDTree(points[accepted]).query(points[~accepted])
+            groups[~accepted] = np.where(distance <= self.radius, groups[accepted][nearest], -1)
+        alone = groups < 0
+        groups[alone] = len(points) + friends_of_friends(points[alone], self.radius)
+        return merge_groups(detections, groups)
+
+
+def friends_of_friends(points: Floats, radius: float) -> Ints:
+    """Give the same number to points that a chain of steps of at most `radius` joins."""
+    pairs = KDTree(points).query_pairs(radius, output_type="ndarray")
+    links = coo_array((np.ones(len(pairs), bool), pairs.T), shape=(len(points), len(points)))
+    return np.asarray(connected_components(links, directed=False)[1])

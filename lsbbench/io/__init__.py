@@ -1,0 +1,1 @@
+"""FITS images in; catalogues and run folders out."""

@@ -1,0 +1,137 @@
+"""A `Field` from one FITS file for each band."""
+
+import logging
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.wcs import WCS
+
+from lsbbench.errors import InputError
+from lsbbench.field import Field, per_band
+from lsbbench.io import headers
+from lsbbench.io.planes import read_image
+from lsbbench.options import from_mapping, require_between, require_positive
+
+log = logging.getLogger(__name__)
+PathLike = str | os.PathLike[str]
+
+# In pixels: bands whose WCSs disagree by more are not on one grid.
+GRID_TOLERANCE = 1.0
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    """The ``data.*`` keys. An empty list or None leaves the value to the headers."""
+
+    files: tuple[str, ...] = ()
+    bands: tuple[str, ...] = ()
+    zero_point: tuple[float | None, ...] = ()
+    psf_fwhm: tuple[float | None, ...] = ()
+    pixel_scale: float | None = None
+
+    def __post_init__(self) -> None:
+        require_between(-100, 100, zero_point=self.zero_point)
+        require_positive(psf_fwhm=self.psf_fwhm, pixel_scale=self.pixel_scale)
+
+
+def read_field(
+    files: PathLike | Sequence[PathLike],
+    *,
+    bands: Sequence[str] | None = None,
+    zero_point: float | Sequence[float | None] | None = None,
+    psf_fwhm: float | Sequence[float | None] | None = None,
+    pixel_scale: float | None = None,
+) -> Field:
+    """Read the first image of each file as one band. All must be on one pixel grid.
+
+    Parameters
+    ----------
+    files
+        FITS files, compressed or not. The first is the reference band.
+    bands
+        Their names, in order.
+    zero_point, psf_fwhm
+        One value, or one a band; the FWHM in arcsec.
+    pixel_scale
+        In arcsec a pixel.
+
+    A value given here wins over the header's. A zero point or a pixel scale that neither gives is
+    an `InputError`; a PSF is left for the pipeline to measure.
+    """
+    paths = [files] if isinstance(files, str | os.PathLike) else files
+    given = {"bands": bands, "zero_point": zero_point, "psf_fwhm": psf_fwhm}
+    lists = {key: np.array(value, object).tolist() for key, value in given.items()}
+    data = lists | {"files": list(map(os.fspath, paths)), "pixel_scale": pixel_scale}
+    return read_data(data_options(data))
+
+
+def data_options(config: dict[str, Any]) -> DataOptions:
+    """Check the ``data`` section of a config, where null means "not given"."""
+    return from_mapping(DataOptions, {k: v for k, v in config.items() if v is not None}, "data")
+
+
+def read_data(data: DataOptions) -> Field:
+    """Read the field that the ``data.*`` keys describe."""
+    paths, count = [Path(file) for file in data.files], len(data.files)
+    if not paths:
+        raise InputError("No image was given. Name one FITS file for each band.")
+    if data.bands and len(data.bands) != count:
+        raise InputError(f"data.bands lists {len(data.bands)} names for {count} file(s).")
+    zero_points = per_band(data.zero_point or None, count, "data.zero_point")
+    widths = per_band(data.psf_fwhm or None, count, "data.psf_fwhm")
+
+    images, cards = zip(*map(read_image, paths), strict=True)
+    systems = list(map(headers.celestial_wcs, cards, paths))
+    _require_one_grid(paths, [image.shape for image in images], systems)
+    wcs = next(filter(None, systems), None)
+
+    scale = _settle(paths[0], "pixel_scale", data.pixel_scale, headers.pixel_scale(cards[0], wcs))
+    names = []
+    for k, (path, header) in enumerate(zip(paths, cards, strict=True)):
+        name = data.bands[k] if data.bands else None
+        names.append(_settle(path, "bands", name, headers.band_name(header, path)))
+        zero_points[k] = _settle(path, "zero_point", zero_points[k], headers.zero_point(header))
+        widths[k] = _settle(path, "psf_fwhm", widths[k], headers.psf_fwhm(header, scale or 0))
+
+    missing = []
+    if scale is None:
+        missing.append(f"{paths[0]} gives no pixel scale. Set data.pixel_scale, in arcsec a pixel.")
+    if bare := [str(path) for path, value in zip(paths, zero_points, strict=True) if value is None]:
+        missing.append(f"No zero point in {', '.join(bare)}. Set data.zero_point.")
+    if len(set(names)) < count:
+        missing.append(f"The bands' names repeat ({', '.join(names)}). Set data.bands, as [g,r,i].")
+    if missing:
+        raise InputError("\n".join(missing))
+    return Field.from_arrays(
+        images, bands=names, zero_point=zero_points, pixel_scale=scale, psf_fwhm=widths, wcs=wcs
+    )
+
+
+def _settle(path: Path, key: str, given: Any, from_header: tuple[Any, str] | None) -> Any:
+    """Prefer the user's value to the header's, and log where the one taken came from."""
+    value, source = (given, f"data.{key}") if given is not None else from_header or (None, "")
+    if value is not None:
+        shown = f"{value:.6g}" if isinstance(value, float) else value
+        log.info("%s: %s = %s, from %s", path, key, shown, source)
+    return value
+
+
+def _require_one_grid(
+    paths: list[Path], shapes: list[tuple[int, ...]], systems: list[WCS | None]
+) -> None:
+    remedy = "Resample the bands onto one pixel grid, or search them one at a time."
+    (ny, nx), first = shapes[0], systems[0]
+    x, y = np.meshgrid([0, nx / 2, nx - 1], [0, ny / 2, ny - 1])
+    for path, shape, wcs in zip(paths[1:], shapes[1:], systems[1:], strict=True):
+        if shape != shapes[0]:
+            raise InputError(
+                f"{path} is {shape[1]} × {shape[0]} pixels, but {paths[0]} is {nx} × {ny}. {remedy}"
+            )
+        if first is not None and wcs is not None:
+            offset = first.pixel_to_world(x, y).separation(wcs.pixel_to_world(x, y)).arcsec.max()
+            if (pixels := offset / headers.wcs_pixel_scale(first)) > GRID_TOLERANCE:
+                raise InputError(f"{path} is up to {pixels:.1f} pixels off {paths[0]}. {remedy}")

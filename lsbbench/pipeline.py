@@ -1,0 +1,151 @@
+"""The stages in order, on one field."""
+
+import contextlib
+import dataclasses
+import logging
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from astropy.table import Table
+
+from lsbbench import registry
+from lsbbench.catalog import CANDIDATES, DETECTIONS, MEMBERS, conform
+from lsbbench.errors import InputError
+from lsbbench.field import Field
+from lsbbench.naming import place_on_sky
+from lsbbench.segmentation import Segmentation
+
+log = logging.getLogger(__name__)
+
+DEFAULT_STAGES = {
+    "prepare": "basic",
+    "segmenter": "hmt",
+    "detector": "rings",
+    "clusterer": "radius",
+    "selector": "cuts",
+}
+
+
+def _default(kind: str) -> Any:
+    return dataclasses.field(default_factory=lambda: registry.stage(kind, DEFAULT_STAGES[kind]))
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What a pipeline made of a field.
+
+    Attributes
+    ----------
+    catalog
+        A row for each candidate, selected or not, best first.
+    detections
+        A row for each measurement. Its ``candidate`` is the ``id`` of a row of `catalog`.
+    field
+        The field as prepared: without its sky, with its noise and PSF.
+    segmentations
+        The class maps.
+    seconds
+        The time that each kind of stage took.
+    """
+
+    catalog: Table
+    detections: Table
+    field: Field
+    segmentations: tuple[Segmentation, ...]
+    seconds: Mapping[str, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pipeline:
+    """A stage of each kind. Call it with a `Field` to get a `Result`.
+
+    A kind that is not given gets its default. Any callable with the right arguments is a stage.
+    """
+
+    prepare: Callable[[Field], Field] = _default("prepare")
+    segmenter: Callable[[Field], Sequence[Segmentation]] = _default("segmenter")
+    detector: Callable[[Field, Sequence[Segmentation]], Table] = _default("detector")
+    clusterer: Callable[[Table], Table] = _default("clusterer")
+    selector: Callable[[Field, Sequence[Segmentation], Table, Table], Table] = _default("selector")
+
+    def __post_init__(self) -> None:
+        for kind in registry.KINDS:
+            if not callable(given := getattr(self, kind)) or isinstance(given, type):
+                raise InputError(f"{kind} must be a stage, such as lsbbench.stage('{kind}', name).")
+
+    @classmethod
+    def from_config(cls, config: Mapping[str, Any]) -> Self:
+        """Build the stages of a run's ``config.yaml``, or of `lsbbench.load_config`."""
+        kinds = [kind for kind in registry.KINDS if kind in config]
+        return cls(**{kind: registry.from_config(kind, config[kind]) for kind in kinds})
+
+    def __call__(self, field: Field) -> Result:
+        seconds: dict[str, float] = {}
+        with _timed("prepare", seconds):
+            field = self.prepare(field)
+        with _timed("segmenter", seconds):
+            segmentations = _checked_segmentations(self.segmenter(field), field)
+        with _timed("detector", seconds):
+            detections = _checked_detections(self.detector(field, segmentations), field)
+        with _timed("clusterer", seconds):
+            candidates = self.clusterer(detections)
+            candidates = conform(candidates, CANDIDATES, ("x", "y", MEMBERS), "A clusterer")
+        with _timed("selector", seconds):
+            judged = self.selector(field, segmentations, detections, candidates)
+            judged = _checked_verdicts(judged, candidates)
+
+        catalog = judged[np.lexsort((judged["x"], judged["y"], -judged["score"]))]
+        catalog["id"][:] = np.arange(1, len(catalog) + 1)
+        if MEMBERS in catalog.colnames:
+            for number, members in zip(catalog["id"].data, catalog[MEMBERS].data, strict=True):
+                detections["candidate"].data[members] = number
+            catalog.remove_column(MEMBERS)
+        for table in (catalog, detections):
+            table["x"] += field.origin[0]
+            table["y"] += field.origin[1]
+        catalog.meta = _meta(field)
+        return Result(place_on_sky(catalog, field.wcs), detections, field, segmentations, seconds)
+
+
+@contextlib.contextmanager
+def _timed(kind: str, seconds: dict[str, float]) -> Iterator[None]:
+    log.info("Running the %s stage", kind, extra={"progress": kind})
+    start = time.perf_counter()
+    yield
+    seconds[kind] = time.perf_counter() - start
+    log.info("The %s stage took %.2f s", kind, seconds[kind])
+
+
+def _meta(field: Field) -> dict[str, Any]:
+    return {"bands": list(field.names), "pixel_scale": field.pixel_scale}
+
+
+def _checked_segmentations(found: Sequence[Segmentation], field: Field) -> tuple[Segmentation, ...]:
+    if not isinstance(found, Sequence) or not all(isinstance(s, Segmentation) for s in found):
+        raise InputError("A segmenter must return a list of Segmentations.")
+    if any(s.classes.shape != field.shape for s in found):
+        raise InputError(f"A segmenter must return maps of the field's shape, {field.shape}.")
+    if len({s.name for s in found}) < len(found):
+        raise InputError("A segmenter must give its segmentations different names.")
+    return tuple(found)
+
+
+def _checked_detections(table: Table, field: Field) -> Table:
+    detections = conform(table, DETECTIONS, ("x", "y", "band"), "A detector")
+    if not np.isfinite(detections["x"] + detections["y"]).all():
+        raise InputError("A detector must give every row a finite x and y.")
+    detections["id"][:] = np.arange(1, len(detections) + 1)
+    detections.meta = _meta(field)
+    return detections
+
+
+def _checked_verdicts(table: Table, candidates: Table) -> Table:
+    judged = conform(table, CANDIDATES, (MEMBERS,), "A selector")
+    if len(judged) != len(candidates):
+        raise InputError("A selector must keep every row, and set 'selected' instead.")
+    if not np.isfinite(judged["score"]).all():
+        raise InputError("A selector must give every row a finite score.")
+    return judged

@@ -1,0 +1,99 @@
+"""The least preparation that a search needs."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lsbbench.arrays import Floats
+from lsbbench.errors import InputError
+from lsbbench.field import Band, Field
+from lsbbench.options import require_positive
+from lsbbench.prepare.noise import clipped_statistics
+from lsbbench.prepare.psf import measure_fwhm
+from lsbbench.prepare.sky import fit_sky
+from lsbbench.registry import register
+
+log = logging.getLogger(__name__)
+
+# In pixels: what a well-sampled camera has, for a field that holds no star at all.
+ASSUMED_FWHM = 4.0
+# In pixels. A finer sky mesh would hold too few values to clip.
+FINEST_MESH = 16
+# In σ. Brighter pixels are cut back to this, so that sums of squares fit in float32.
+BRIGHTEST = 1e9
+
+
+@register("prepare", "basic")
+@dataclass(frozen=True)
+class BasicPrepare:
+    """Subtract a smooth sky, and measure the noise and the PSF's width where they are unknown.
+
+    Parameters
+    ----------
+    sky_mesh
+        The least width of a cell of the sky's mesh, in arcsec. Keep it well above the largest
+        galaxy sought. None leaves the sky alone, for images whose sky is already 0.
+    """
+
+    sky_mesh: float | None = 75.0
+
+    def __post_init__(self) -> None:
+        require_positive(sky_mesh=self.sky_mesh)
+
+    def __call__(self, field: Field) -> Field:
+        level, unit = _rough_sky(field)
+        images = np.clip(field.images - level, -BRIGHTEST * unit, BRIGHTEST * unit) / unit
+        mesh = max((self.sky_mesh or np.inf) / field.pixel_scale, FINEST_MESH)
+        sky, sources = fit_sky(images, field.valid, mesh)
+        images -= sky if self.sky_mesh else -level / unit
+        images *= field.valid
+
+        noise = field.noise
+        if noise is None:
+            pairs = zip(images, field.valid & ~sources, strict=True)
+            spread = [clipped_statistics(image[free])[1] or 1.0 for image, free in pairs]
+            noise = unit * np.array(spread, np.float32).reshape(-1, 1, 1)
+        prepared = replace(field, images=images * unit, noise=noise)
+        prepared = replace(prepared, bands=_with_psf(prepared))
+        for band, sigma in zip(prepared.bands, prepared.sigma, strict=True):
+            log.info("%s: noise %.4g a pixel, PSF FWHM %.2f arcsec", band.name, sigma, band.psf_fwhm)
+        return prepared
+
+
+def _rough_sky(field: Field) -> tuple[Floats, Floats]:
+    """Each band's typical level and spread, as (band, 1, 1), sources and all."""
+    if not field.valid.any():
+        raise InputError("The field has no valid pixel.")
+    rough = []
+    for k, name in enumerate(field.names):
+        level, spread = clipped_statistics(field.images[k][field.valid[k]])
+        if not spread and field.noise is not None:
+            spread = field.sigma[k]
+        if not spread and field.valid[k].any():
+            raise InputError(f"Band {name} has no noise to measure: most of its pixels are equal.")
+        rough.append((level, spread or 1.0))
+    levels, spreads = np.array(rough, np.float32).T[..., None, None]
+    return levels, spreads
+
+
+def _with_psf(field: Field) -> tuple[Band, ...]:
+    widths = {band.name: band.psf_fwhm for band in field.bands if band.psf_fwhm}
+    if len(widths) == len(field.bands):
+        return field.bands
+    for name, image, valid in zip(field.names, field.in_sigma(), field.valid, strict=True):
+        if name not in widths:
+            fwhm, stars = measure_fwhm(image, valid)
+            if fwhm:
+                widths[name] = fwhm * field.pixel_scale
+                log.info("%s: PSF measured on %d star%s", name, stars, "s" * (stars > 1))
+    if starless := [name for name in field.names if name not in widths]:
+        fallback = min(widths.values(), default=ASSUMED_FWHM * field.pixel_scale)
+        log.warning(
+            "No star in %s to measure the PSF on: taking %.2f arcsec (%s). Set data.psf_fwhm.",
+            ", ".join(starless),
+            fallback,
+            "the sharpest other band's" if widths else f"{ASSUMED_FWHM:g} pixels",
+        )
+        widths |= dict.fromkeys(starless, fallback)
+    return tuple(replace(band, psf_fwhm=widths[band.name]) for band in field.bands)

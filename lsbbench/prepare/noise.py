@@ -1,0 +1,45 @@
+"""Robust measures of the noise."""
+
+import numpy as np
+from scipy.stats import truncnorm
+
+from lsbbench.arrays import Floats, Mask, block_mean, block_repeat
+
+CLIP = 3.0
+_CLIPPED_STD = float(truncnorm.std(-CLIP, CLIP))
+# More values than this improve a standard deviation by less than 0.2 %.
+ENOUGH = 250_000
+# Resampling kernels rarely correlate pixels this far apart, and galaxies still look flat.
+FAR_LAG = 4
+
+
+def clipped_statistics(values: Floats) -> tuple[float, float]:
+    """Return the mean and standard deviation of the Gaussian core of `values`."""
+    sample = values.ravel()[:: values.size // ENOUGH | 1].astype(float)
+    if not sample.size:
+        return 0.0, 0.0
+    low, mean, high = np.quantile(sample, [0.16, 0.5, 0.84])
+    std = (high - low) / 2 or sample.std()
+    for _ in range(5):
+        core = sample[np.abs(sample - mean) <= CLIP * std]
+        mean, std = core.mean(), core.std() / _CLIPPED_STD
+    return float(mean), float(std)
+
+
+def noise_between(image: Floats, valid: Mask, lag: int) -> float:
+    """The noise as judged from pixels `lag` apart, which smooth light does not disturb."""
+    step = image.size // ENOUGH | 1
+    differences = [
+        (a[::step, lag:] - a[::step, :-lag])[ok[::step, lag:] & ok[::step, :-lag]]
+        for a, ok in ((image, valid), (image.T, valid.T))
+    ]
+    return clipped_statistics(np.concatenate(differences))[1] / 2**0.5
+
+
+def neighbour_correlation(image: Floats, valid: Mask) -> float:
+    """The correlation of the noise in adjacent pixels, away from sources."""
+    blocks, count = block_mean(image, valid, 2 * FAR_LAG)
+    level, spread = clipped_statistics(blocks[count > 0])
+    valid = valid & block_repeat(blocks < level + 2 * spread, 2 * FAR_LAG, image.shape)
+    far = noise_between(image, valid, FAR_LAG)
+    return 1 - (noise_between(image, valid, 1) / far) ** 2 if far else 0.0

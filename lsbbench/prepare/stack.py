@@ -1,0 +1,19 @@
+"""One detection image from all bands, for stages that work on a single image."""
+
+import numpy as np
+
+from lsbbench.arrays import Floats, Mask
+from lsbbench.field import Field
+
+
+def stack_in_sigma(field: Field) -> tuple[Floats, Mask]:
+    """Return the inverse-variance weighted mean of the bands over its noise, and where it is valid.
+
+    The weights are the best ones for a source of equal magnitude in every band.
+    """
+    depth = np.array([band.zero_point for band in field.bands]) - 2.5 * np.log10(field.sigma)
+    snr = (10 ** (0.4 * (depth - depth.max()))).astype(np.float32)
+    signal = np.einsum("b,byx->yx", snr, field.in_sigma())
+    variance = np.einsum("b,byx->yx", snr**2, field.valid)
+    valid = variance > 0
+    return signal / np.sqrt(np.where(valid, variance, 1)), valid

@@ -1,0 +1,5 @@
+"""Stages that sort pixels into classes: ``Field → list[Segmentation]``."""
+
+from lsbbench.segmenters import hmt, threshold
+
+__all__ = ["hmt", "threshold"]
