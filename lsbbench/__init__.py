@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from lsbbench.config.compose import load_config
     from lsbbench.errors import InputError
     from lsbbench.field import Band, Field
     from lsbbench.io.images import read_field
@@ -21,6 +22,7 @@ __all__ = [
     "Pipeline",
     "Result",
     "Segmentation",
+    "load_config",
     "read_field",
     "register",
     "stage",
@@ -33,6 +35,7 @@ _HOMES = {
     "Pipeline": "pipeline",
     "Result": "pipeline",
     "Segmentation": "segmentation",
+    "load_config": "config.compose",
     "read_field": "io.images",
     "register": "registry",
     "stage": "registry",

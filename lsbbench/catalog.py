@@ -66,7 +66,7 @@ RING_DETECTIONS = {
     "n_points": Spec("", "number of rings in the fit", np.int16(0)),
     "profile_radius": Spec("arcsec", "mean semi-major axis of each ring"),
     "profile": Spec("uJy/arcsec2", "mean surface brightness of each ring"),
-    "profile_err": Spec("uJy/arcsec2", "error bar of each ring"),
+    "profile_err": Spec("uJy/arcsec2", "standard error of each ring"),
 }
 CANDIDATES = {
     "id": Spec("", "row number, from 1, in order of score", np.int32(0)),

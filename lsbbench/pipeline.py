@@ -25,7 +25,7 @@ DEFAULT_STAGES = {
     "segmenter": "hmt",
     "detector": "rings",
     "clusterer": "radius",
-    "selector": "cuts",
+    "selector": "ngvs",
 }
 
 

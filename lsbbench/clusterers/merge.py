@@ -56,7 +56,9 @@ def merge_groups(detections: Table, groups: Ints) -> Table:
 
     reference = per_band[bands[0]]
     candidates["mag"], candidates["mu_0"] = reference["mag"], reference["mu_0"]
-    candidates["mu_e"] = mean_surface_brightness(reference["mag"], of["r_e"][best], of["axis_ratio"][best])
+    candidates["mu_e"] = mean_surface_brightness(
+        reference["mag"], of["r_e"][best], of["axis_ratio"][best]
+    )
     candidates["snr"] = np.sqrt(sum(np.fmax(each["snr"], 0) ** 2 for each in per_band.values()))
     candidates["n_bands"] = n_bands
     candidates["n_detections"] = sizes = np.bincount(group)

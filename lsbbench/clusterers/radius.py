@@ -33,7 +33,9 @@ class RadiusClusterer:
         require_positive(radius=self.radius)
 
     def __call__(self, detections: Table) -> Table:
-        points = np.column_stack([detections["x"], detections["y"]]) * detections.meta["pixel_scale"]
+        points = (
+            np.column_stack([detections["x"], detections["y"]]) * detections.meta["pixel_scale"]
+        )
         accepted = np.asarray(detections["rejected_by"]) == ""
         groups = np.full(len(points), -1)
         groups[accepted] = friends_of_friends(points[accepted], self.radius)

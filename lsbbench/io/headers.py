@@ -92,7 +92,9 @@ def celestial_wcs(header: fits.Header, path: Path) -> WCS | None:
             wcs = WCS(header).celestial
             if wcs.naxis != 2:
                 raise ValueError("its axes are not celestial")
-            if not any(number(header, card) for card in ("CDELT1", "CD1_1", "CD1_2", "PC1_1", "PC1_2")):
+            if not any(
+                number(header, card) for card in ("CDELT1", "CD1_1", "CD1_2", "PC1_1", "PC1_2")
+            ):
                 raise ValueError("it has no scale")
             centre = wcs.pixel_to_world(header["NAXIS1"] / 2, header["NAXIS2"] / 2).icrs
             if not (np.isfinite(centre.ra.deg) and 0 < wcs_pixel_scale(wcs) < 3600):

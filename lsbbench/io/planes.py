@@ -18,7 +18,9 @@ FILL_RUN = 31
 def read_image(path: Path) -> tuple[Floats, fits.Header]:
     """Return a file's first image, NaN where there is no data, and its header with the primary's."""
     if not path.is_file():
-        raise InputError(f"{path} is a folder, not a file." if path.is_dir() else f"{path} does not exist.")
+        raise InputError(
+            f"{path} is a folder, not a file." if path.is_dir() else f"{path} does not exist."
+        )
     if not path.stat().st_size:
         raise InputError(f"{path} is empty.")
     with warnings.catch_warnings(record=True) as remarks:
@@ -28,7 +30,9 @@ def read_image(path: Path) -> tuple[Floats, fits.Header]:
         except PermissionError:
             raise InputError(f"{path} can't be read: permission denied.") from None
         except MemoryError:
-            raise InputError(f"{path} holds an image too large for this machine's memory.") from None
+            raise InputError(
+                f"{path} holds an image too large for this machine's memory."
+            ) from None
         except Exception as error:  # astropy and the decompressors raise many kinds
             said = " ".join(str(each) for each in (error, *(r.message for r in remarks))).lower()
             if isinstance(error, EOFError) or "truncated" in said or "multiple of 2880" in said:

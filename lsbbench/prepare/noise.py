@@ -1,12 +1,16 @@
 """Robust measures of the noise."""
 
+import math
+
 import numpy as np
-from scipy.stats import truncnorm
 
 from lsbbench.arrays import Floats, Mask, block_mean, block_repeat
 
 CLIP = 3.0
-_CLIPPED_STD = float(truncnorm.std(-CLIP, CLIP))
+# The standard deviation of a unit Gaussian cut at ±CLIP.
+_CLIPPED_STD = math.sqrt(
+    1 - CLIP * math.sqrt(2 / math.pi) * math.exp(-(CLIP**2) / 2) / math.erf(CLIP / math.sqrt(2))
+)
 # More values than this improve a standard deviation by less than 0.2 %.
 ENOUGH = 250_000
 # Resampling kernels rarely correlate pixels this far apart, and galaxies still look flat.

@@ -16,7 +16,7 @@ from lsbbench.selectors.verdict import give_verdicts, size_merit
 @register("selector", "cuts")
 @dataclass(frozen=True)
 class CutsSelector:
-    """Keep what is large enough (Vollmer et al. 2013, section 5.2.1), and passes any further cut.
+    """Cut on the scale length (Vollmer et al. 2013, section 5.2.1), and on other columns.
 
     A cut that is null is off. One that is on also rejects a row that lacks the value.
 

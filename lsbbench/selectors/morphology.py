@@ -22,7 +22,14 @@ class Morphology(NamedTuple):
 
 
 def measure_morphology(
-    stack: Floats, valid: Mask, classes: Ints, x: float, y: float, r_e: float, q: float, angle: float
+    stack: Floats,
+    valid: Mask,
+    classes: Ints,
+    x: float,
+    y: float,
+    r_e: float,
+    q: float,
+    angle: float,
 ) -> Morphology:
     """Measure inside `APERTURE` half-light ellipses. `stack` is in σ, `r_e` in pixels.
 
@@ -37,7 +44,9 @@ def measure_morphology(
     rotated = (columns + box[1].start - x + 1j * (rows + box[0].start - y)) * np.exp(-1j * angle)
     u, v = rotated.real / r_e, rotated.imag / (q * r_e)
     inside = np.hypot(u, v) < APERTURE
-    u, v, light, label = (a[inside] for a in (u, v, stack[box][valid[box]], classes[box][valid[box]]))
+    u, v, light, label = (
+        a[inside] for a in (u, v, stack[box][valid[box]], classes[box][valid[box]])
+    )
     radius = np.hypot(u, v)
     if not (radius <= 1).any():
         return Morphology()

@@ -67,7 +67,7 @@ class NGVSSelector:
     """
 
     min_r_e: float = 1.0
-    min_colour: float = -1.0
+    min_colour: float = -0.5
     max_colour: float = 2.0
     max_size_mismatch: float = 2.0
     max_classes: int = 6
@@ -78,7 +78,7 @@ class NGVSSelector:
     inclined_r_e: float = 2.0
     max_inclination: float = 45.0
     min_mu_i: float = 23.0
-    mu_i_slope: float = 2.5
+    mu_i_slope: float = 10.0
 
     def __post_init__(self) -> None:
         require_at_least(0, min_r_e=self.min_r_e, inclined_r_e=self.inclined_r_e)

@@ -6,6 +6,7 @@ import numpy as np
 from astropy.table import Table
 
 from lsbbench.arrays import Floats, Mask
+from lsbbench.catalog import R_E_PER_SCALE_LENGTH
 from lsbbench.field import Field
 
 # Beyond this signal-to-noise ratio, more light does not make a candidate surer.
@@ -30,9 +31,10 @@ def give_verdicts(candidates: Table, rules: Mapping[str, Mask], merit: Floats) -
 def size_merit(field: Field, candidates: Table) -> Floats:
     """A ranking for the paper's selectors, which have none: large, significant and in every band.
 
-    It is r_e in PSF widths, times the share of the bands in which it was accepted, times the
+    It is r_e (measured or fitted, whichever is less) in PSF widths, times the share of the bands in which it was accepted, times the
     signal-to-noise ratio over `SURE_SNR` where that is less than 1.
     """
-    size = np.asarray(candidates["r_e"]) / (field.psf_fwhm_pixels[0] * field.pixel_scale)
+    size = np.fmin(candidates["r_e"], R_E_PER_SCALE_LENGTH * np.asarray(candidates["scale_length"]))
+    size = np.asarray(size) / (field.psf_fwhm_pixels[0] * field.pixel_scale)
     share = np.asarray(candidates["n_bands"]) / len(field.bands)
     return np.asarray(np.nan_to_num(size * share * np.minimum(candidates["snr"] / SURE_SNR, 1)))

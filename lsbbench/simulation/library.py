@@ -3,13 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from lsbbench.errors import InputError, suggest
 from lsbbench.options import from_mapping
 from lsbbench.resources import data_root
 from lsbbench.simulation.population import Population
 from lsbbench.simulation.scene import Scene
+from lsbbench.yaml_files import read_yaml
 
 _SCENES = data_root() / "simulations"
 _POPULATIONS = _SCENES / "populations"
@@ -67,14 +66,4 @@ def _resolve(
     path = _find(str(base), shipped, beside)
     if path.resolve() in heirs:
         raise InputError(f"{path} is its own base.")
-    return _resolve(_read(path), shipped, path.parent, (*heirs, path.resolve())) | mapping
-
-
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        mapping = yaml.safe_load(path.read_text(encoding="utf-8"))
-    except (OSError, UnicodeError, yaml.YAMLError) as error:
-        raise InputError(f"Can't read {path}: {error}") from None
-    if not isinstance(mapping, dict):
-        raise InputError(f"{path} must hold keys and their values.")
-    return mapping
+    return _resolve(read_yaml(path), shipped, path.parent, (*heirs, path.resolve())) | mapping

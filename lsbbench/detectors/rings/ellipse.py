@@ -24,7 +24,8 @@ def fit_ellipse(
     first = np.array([start.x, start.y, start.angle, start.b])
     room = np.array([MAX_SHIFT, MAX_SHIFT, MAX_TURN, MAX_SHIFT])
     low, high = first - room, first + room
-    low[3], high[3] = max(low[3], min(start.b, 1)), min(high[3], start.a)
+    # A needle has too few pixels to be asymmetric, so the minor axis may shrink by half at most.
+    low[3], high[3] = max(low[3], start.b / 2), min(high[3], start.a)
     stride = min(ring_width / 2, start.b / 4)
     steps = np.array([stride, stride, MAX_TURN / 2, start.b / 8])
     best = _descend(image, labels, label, start.a, ring_width, first, low, high, steps)

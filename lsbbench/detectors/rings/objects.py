@@ -81,5 +81,7 @@ def find_regions(classes: Ints, level: int) -> tuple[Ints, list[Region]]:
     mean, split = (xx + yy) / 2 + 1 / 12, np.hypot((xx - yy) / 2, xy)  # 1/12: a pixel's own
     a, b = 2 * np.sqrt(mean + split), 2 * np.sqrt(mean - split)
     ellipses = np.column_stack([mean_x, mean_y, a, b, np.arctan2(2 * xy, xx - yy) / 2]).tolist()
-    regions = [Region(k + 1, int(area[k]), int(top[k]), Ellipse(*ellipses[k])) for k in range(count)]
+    regions = [
+        Region(k + 1, int(area[k]), int(top[k]), Ellipse(*ellipses[k])) for k in range(count)
+    ]
     return labels.astype(np.int32, copy=False), regions

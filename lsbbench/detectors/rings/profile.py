@@ -32,7 +32,7 @@ class Profile:
     Attributes
     ----------
     radius, mean, error
-        Each ring's mean semi-major axis, brightness and error bar.
+        Each ring's mean semi-major axis, brightness, and the standard error of that.
     outer, area
         Its outer semi-major axis, and its whole area, ignored pixels included.
     centre
@@ -53,10 +53,10 @@ class Profile:
     missing: float = math.inf
     blended: float = math.inf
 
-    @property
-    def usable(self) -> Ints:
-        """The rings whose error bars clear the background, inside the first that lies below it."""
-        return np.flatnonzero((self.mean > self.error) & np.logical_and.accumulate(self.mean > 0))
+    def usable(self, error_bar: float) -> Ints:
+        """The rings `error_bar` errors above the background, inside the first that is below it."""
+        clear = self.mean > error_bar * self.error
+        return np.flatnonzero(clear & np.logical_and.accumulate(self.mean > 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,9 +110,9 @@ def measure_profile(
     return Profile(radii / pixels, mean, error, outer, area, centre, noise, missing, blended)
 
 
-def fit_disc(profile: Profile) -> Disc:
+def fit_disc(profile: Profile, error_bar: float) -> Disc:
     """Regress log brightness on radius, weighted by the error bars."""
-    points = profile.usable
+    points = profile.usable(error_bar)
     if not len(points):
         return Disc(profile, points)
     photometry = _curve_of_growth(profile, points[-1] + 1)
@@ -137,7 +137,7 @@ def unfitted_disc(profile: Profile, outline: Ellipse) -> Disc:
     This is for class-1 objects (section 6.2), whose rings are too noisy for a regression.
     """
     if not len(profile.radius):
-        return Disc(profile, profile.usable)
+        return Disc(profile, np.empty(0, int))
     photometry = _curve_of_growth(profile, max(int((profile.radius < outline.a).sum()), 1))
     scale_length = photometry["r_e"] / R_E_PER_SCALE_LENGTH
     peak = photometry["flux"] / (2 * np.pi * outline.b / outline.a * scale_length**2)

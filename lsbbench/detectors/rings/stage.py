@@ -67,6 +67,8 @@ class RingsDetector:
         Objects whose centre is closer to an edge are rejected; in pixels.
     background_window
         The side of the window in which the local background is measured, in pixels.
+    error_bar
+        A ring enters the fit if it lies this many standard errors above the background.
     min_points
         The fewest rings that make a fit.
     max_peak_blue
@@ -87,6 +89,7 @@ class RingsDetector:
     max_diameter: float = 200.0
     border: float = 64.0
     background_window: int = 512
+    error_bar: float = 3.0
     min_points: int = 3
     max_peak_blue: float = 30.0
     max_peak_red: float = 60.0
@@ -104,13 +107,17 @@ class RingsDetector:
             class1_area=self.class1_area,
             class1_snr=self.class1_snr,
         )
-        require_at_least(0, border=self.border, min_extension=self.min_extension)
+        require_at_least(
+            0, border=self.border, error_bar=self.error_bar, min_extension=self.min_extension
+        )
         require_at_least(2, min_points=self.min_points)
         require_at_least(16, background_window=self.background_window)
 
     def __call__(self, field: Field, segmentations: Sequence[Segmentation]) -> Table:
         if min(field.shape) <= 2 * self.border:
-            log.warning("No object can lie %g pixels from every edge: lower detector.border.", self.border)
+            log.warning(
+                "No object can lie %g pixels from every edge: lower detector.border.", self.border
+            )
         images = field.in_sigma()
         smoothed = list(map(mean_filter, images, field.valid))
         limits = [self._max_peak(name) for name in field.names]
@@ -120,13 +127,17 @@ class RingsDetector:
             classes = occo(segmentation.classes)
             views = []
             for k, fwhm in enumerate(field.psf_fwhm_pixels.tolist()):
-                sky = LocalBackground(images[k], field.valid[k], classes == 0, self.background_window)
+                sky = LocalBackground(
+                    images[k], field.valid[k], classes == 0, self.background_window
+                )
                 views.append(_View(k, smoothed[k], classes, sky, fwhm, limits[k]))
             for level, labels, owners, region in _objects(classes):
                 number = next(numbers)
                 is_class1 = region.top_class == 1 and region.area >= least_class1
                 for view in views:
-                    blank = Measurement(segmentation.name, level, number, view.band, region.area, region.ellipse)
+                    blank = Measurement(
+                        segmentation.name, level, number, view.band, region.area, region.ellipse
+                    )
                     found += self._measure(blank, view, labels, owners, region, is_class1)
         return tabulate(found, field)
 
@@ -136,7 +147,13 @@ class RingsDetector:
         return self.max_peak_red if (wavelength(band) or 0) > RED_BANDS_FROM else self.max_peak_blue
 
     def _measure(
-        self, blank: Measurement, view: _View, labels: Ints, owners: Ints, region: Region, is_class1: bool
+        self,
+        blank: Measurement,
+        view: _View,
+        labels: Ints,
+        owners: Ints,
+        region: Region,
+        is_class1: bool,
     ) -> list[Measurement]:
         start = region.ellipse
         if rule := _first(
@@ -152,7 +169,9 @@ class RingsDetector:
         if rules.centre_outside(ellipse, labels, region.label):
             fitted = replace(blank, rejected_by="centre_outside")
         else:
-            disc = fit_disc(measure_profile(*pixels, ellipse, view.ring_width, background))
+            disc = fit_disc(
+                measure_profile(*pixels, ellipse, view.ring_width, background), self.error_bar
+            )
             rule = self.judge(disc, view.psf_fwhm, view.max_peak)
             flags = Flag.AT_BOUND if at_bound else Flag(0)
             fitted = replace(blank, ellipse=ellipse, disc=disc, rejected_by=rule, flags=flags)

@@ -122,7 +122,9 @@ def _log_densities(at: Evidence, row: int, start: int, n: int, out: Floats, work
                     y0, y1 = at.values[e, row, start:], at.values[e1, row, start:]
                     y2 = at.values[e2, row, start:]
                     for x in range(n):
-                        z[x] = keep * z[x] + w0 * (y0[x] - m0) + w1 * (y1[x] - m1) + w2 * (y2[x] - m2)
+                        z[x] = (
+                            keep * z[x] + w0 * (y0[x] - m0) + w1 * (y1[x] - m1) + w2 * (y2[x] - m2)
+                        )
                 for x in range(n):
                     distance[x] = old * distance[x] + z[x] * z[x]
             peak, density, wanted = at.log_peaks[p, k], out[k], np.int32(p)

@@ -99,7 +99,9 @@ def _both_passes(tree: Tree, model: Model, leaves: Floats) -> Expectations:
             patterns, bands = tree.observed[n].present.shape
             sums = moments[n] = np.zeros((patterns, classes, (bands + 1) * (bands + 2) // 2))
         own = nodes[n] if n else leaves
-        counts.append(passes.downward(evidence[n], *shapes[n], matrices[n], nodes[n + 1], own, sums))
+        counts.append(
+            passes.downward(evidence[n], *shapes[n], matrices[n], nodes[n + 1], own, sums)
+        )
     transition_counts = sum(counts[1:], np.zeros((classes, classes)))
     return Expectations(float(log_likelihood), counts[0].sum(0), transition_counts, moments)
 

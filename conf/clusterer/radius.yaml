@@ -1,0 +1,2 @@
+name: radius
+radius: 2.0 # arcsec

@@ -1,0 +1,12 @@
+# Vollmer et al. 2013 on the NGVS images (section 6).
+defaults:
+  - override /prepare: basic
+  - override /segmenter: hmt
+  - override /detector: rings
+  - override /clusterer: radius
+  - override /selector: ngvs
+
+by_stage: # each applies only if that stage is chosen, so segmenter=sep gets the paper's own too
+  segmenter:
+    hmt: {classes: 8, clip: [30]} # σ
+    sep: {thresholds: [2.5, 1.5], min_areas: [5, 200]} # σ; pixels

@@ -1,0 +1,1 @@
+"""The ``lsbbench`` command. Only this package prints or exits."""

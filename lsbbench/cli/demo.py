@@ -1,0 +1,72 @@
+"""``lsbbench demo``."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from astropy.table import Table
+
+from lsbbench.cli import detect
+from lsbbench.cli.jobs import Outcome, run_command
+from lsbbench.cli.messages import RunLog, figure, say, show_table
+from lsbbench.config.compose import Config
+from lsbbench.errors import InputError
+from lsbbench.io.run_folder import LOG, RunFolder
+from lsbbench.io.writers import write_images
+from lsbbench.pipeline import Pipeline
+from lsbbench.simulation import load_scene, simulate
+
+TRUTH = "truth.ecsv"
+
+
+def main(argv: Sequence[str]) -> int:
+    """Run the command."""
+    return run_command(argv, demo, report, detect.compare)
+
+
+def demo(config: Config, log: RunLog) -> Outcome:
+    """Draw the demo scene and search it."""
+    if any(config["data"].values()):
+        raise InputError("The demo draws its own images. Use `lsbbench detect` for yours.")
+    pipeline = Pipeline.from_config(config)
+    folder = RunFolder("demo", config | detect.stage_configs(pipeline))
+    with folder.claim() as finished:
+        if finished:
+            return Outcome(folder.path, finished["summary"], reused=True)
+        log.write_to(folder.path / LOG)
+        log.console.print("Drawing a field and searching it. The first run also compiles.")
+        field, truth = simulate(load_scene("demo"), config["seed"])
+        result = pipeline(field)
+        summary = detect.summarise(result)
+        with folder.publishing(summary) as scratch:
+            write_images(field, scratch)
+            truth.write(scratch / TRUTH)
+            detect.write_result(result, scratch)
+    return Outcome(folder.path, summary)
+
+
+def report(outcome: Outcome) -> None:
+    """Print each mock beside what was found there."""
+    detect.describe_search(outcome.summary)
+    truth, catalog = Table.read(outcome.folder / TRUTH), detect.read_catalog(outcome.folder)
+    mocks, rows, found = truth[truth["kind"] == "mock"], [], set()
+    for mock in mocks:
+        offset = np.hypot(catalog["x"] - mock["x"], catalog["y"] - mock["y"])
+        near = catalog[offset * outcome.summary["pixel_scale"] < mock["r_e"] / 2]
+        line = [figure(mock["x"], 0), figure(mock["y"], 0)]
+        for key in ("mag", "r_e", "mu_e"):
+            line.append(f"{figure(mock[key])} / {figure(near[key][0] if len(near) else None):>4}")
+        if not len(near):
+            line.append("missed")
+        elif near["selected"][0]:
+            found.add(near["id"][0])
+            line.append(f"selected, id {near['id'][0]}")
+        else:
+            line.append(f"rejected: {near['rejected_by'][0]}")
+        rows.append(line)
+    say("\nThe LSB galaxies that were drawn (true / measured):")
+    show_table(["x", "y", "mag", "r_e (″)", "mu_e", "verdict"], rows)
+    others = outcome.summary["selected"] - len(found)
+    say(f"Found {len(found)} of {len(mocks)}; other objects selected: {others}.", "bold")
+    say(f"Look at {outcome.folder / detect.OVERVIEW}. To search images as files:")
+    files = (outcome.folder / f"{band['name']}.fits" for band in outcome.summary["bands"])
+    say(f"  lsbbench detect {' '.join(map(str, files))} out=run")

@@ -1,0 +1,34 @@
+"""The entry point: choose a command, and turn what goes wrong into a short message."""
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from lsbbench.cli.usage import COMMANDS, overview
+from lsbbench.errors import InputError, suggest
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run ``lsbbench`` and return its exit status: 2 for an error that the user can mend."""
+    name, *words = (sys.argv[1:] if argv is None else argv) or ["--help"]
+    try:
+        if name in ("-h", "--help", "help"):
+            sys.stdout.write(overview())
+        elif name == "--version":
+            sys.stdout.write(f"lsbbench {importlib.import_module('lsbbench').__version__}\n")
+        elif name not in COMMANDS:
+            raise InputError(f"Unknown command '{name}'. {suggest(name, COMMANDS)}")
+        elif {"-h", "--help"} & set(words):
+            sys.stdout.write(COMMANDS[name])
+        else:  # imported only now, so that help comes at once
+            return int(importlib.import_module(f"lsbbench.cli.{name}").main(words))
+    except InputError as error:
+        sys.stderr.write(f"Error: {error}\n")
+        return 2
+    except KeyboardInterrupt:
+        sys.stderr.write("Interrupted.\n")
+        return 130
+    except BrokenPipeError:  # as with `lsbbench stages | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

@@ -1,0 +1,1 @@
+"""Hydra's composition of ``conf/``, the registered stages, experiments and overrides."""

@@ -1,0 +1,190 @@
+"""From overrides to plain, resolved configs: one, or a sweep's."""
+
+import contextlib
+import re
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.hydra import Hydra
+from hydra._internal.utils import create_config_search_path
+from hydra.core.config_store import ConfigStore
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.plugins import Plugins
+from hydra.errors import HydraException, OverrideParseException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from lsbbench import registry
+from lsbbench.config import store as stored
+from lsbbench.errors import InputError, suggest
+from lsbbench.yaml_files import read_yaml
+
+T = TypeVar("T")
+Config = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a command line asks for.
+
+    Attributes
+    ----------
+    overrides
+        Words in Hydra's grammar.
+    literals
+        Values by dotted key that are set afterwards: paths, which that grammar would mangle.
+    config_dirs
+        Folders with the user's own groups, such as ``experiments/``.
+    base
+        A config to start from, such as an earlier run's.
+    """
+
+    overrides: Sequence[str] = ()
+    literals: Mapping[str, Any] = field(default_factory=dict)
+    config_dirs: Sequence[Path] = ()
+    base: Path | None = None
+
+
+def load_config(*overrides: str) -> Config:
+    """Compose a config as the command line does, for `Pipeline.from_config`.
+
+    For example, ``load_config("experiments=paper_int", "segmenter.classes=8")``.
+    """
+    return compose(Request(overrides))
+
+
+def compose(request: Request) -> Config:
+    """Return the one config of a request."""
+    with _hydra(request) as (hydra, overrides):
+        config = hydra.config_loader.load_configuration(stored.PRIMARY, overrides, RunMode.RUN)
+        return _plain(config, request.literals)
+
+
+def sweep(request: Request, folder: Path, job: Callable[[Config, int, list[str]], T]) -> list[T]:
+    """Have Hydra's sweeper and launcher call ``job(config, number, overrides)`` for each job."""
+
+    def task(config: DictConfig) -> T:
+        about = HydraConfig.get()
+        return job(_plain(config, request.literals), about.job.num, list(about.overrides.task))
+
+    with _hydra(request) as (hydra, overrides):
+        quoted = re.sub(r"(\\*)'", r"\1\1\\'", str(folder)).replace("${", r"\${")
+        quiet = ["hydra/job_logging=none", "hydra/hydra_logging=none", "hydra.output_subdir=null"]
+        words = [*quiet, "hydra.job.chdir=false", f"hydra.sweep.dir='{quoted}'", *overrides]
+        batches = hydra.multirun(stored.PRIMARY, task, words, with_log_configuration=False)
+    return [done.return_value for batch in batches for done in batch]
+
+
+@contextlib.contextmanager
+def _hydra(request: Request) -> Iterator[tuple[Hydra, list[str]]]:
+    """A Hydra apart from the global one, and the overrides as it should get them."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # of the importer that Hydra scans with
+        Plugins.instance()
+    with stored.filled_store(request.config_dirs) as store:
+        overrides = [_with_own_files(word, store) for word in request.overrides]
+        if request.base:
+            _start_from(request.base, store, overrides)
+        loader = ConfigLoaderImpl(create_config_search_path(None))
+        try:
+            yield Hydra("lsbbench", loader), overrides
+        except (HydraException, OmegaConfBaseException) as error:
+            raise InputError(_explain(error, loader, overrides)) from None
+
+
+def _with_own_files(word: str, store: ConfigStore) -> str:
+    """Check the choices in ``group=a,b``, and take those that are YAML files into the store."""
+    group, _, value = word.lstrip("+").partition("=")
+    if group not in stored.GROUPS or re.fullmatch(r"(glob|choice)\(.*\)", value):
+        return word
+    if value == "null" and group not in registry.KINDS:
+        return f"{group}=[]"
+    names = []
+    for name in [value] if Path(value).is_file() else value.split(","):
+        if name.endswith((".yaml", ".yml")):
+            path, name = Path(name), re.sub(r"\W", "_", Path(name).stem, flags=re.ASCII) + "_yaml"
+            stored.add_file(store, group, name, path)
+        elif name not in (known := stored.choices(store, group)):
+            what = group if group in registry.KINDS else f"choice for {group}:"
+            raise InputError(f"Unknown {what} '{name}'. {suggest(name, known)}")
+        names.append(name)
+    return f"{group}={','.join(names)}"
+
+
+def _start_from(path: Path, store: ConfigStore, overrides: list[str]) -> None:
+    """Make a saved config the primary one. Its stages become the default choices."""
+    saved, primary = read_yaml(path), stored.primary()
+    for entry in primary["defaults"][1:]:
+        (group,) = entry
+        if isinstance(section := saved.get(group), str):
+            entry[group] = saved.pop(group)
+        elif isinstance(section, dict):
+            entry[group] = str(section.get("name", entry[group] or "saved"))
+            stored.add(store, group, entry[group], saved.pop(group))
+    store.store(stored.PRIMARY, OmegaConf.merge(primary, _escaped(saved)))
+
+
+def _escaped(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _escaped(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_escaped, value))
+    return value.replace("${", r"\${") if isinstance(value, str) else value
+
+
+def _plain(config: DictConfig, literals: Mapping[str, Any]) -> Config:
+    keys = [str(key) for key in config if key != "hydra"]
+    plain: Any = OmegaConf.to_container(OmegaConf.masked_copy(config, keys), resolve=True)
+    primary = stored.primary()
+    known = {*primary, *stored.GROUPS} - {"defaults", "experiments"}
+    for key, value in plain.items():
+        if key not in known:
+            raise InputError(f"Unknown key '{key}'. {suggest(key, known)}")
+        if isinstance(primary.get(key), dict) and not isinstance(value, dict):
+            raise InputError(
+                f"{key} is a section: set one of its keys, as {key}.{next(iter(primary[key]))}=..."
+            )
+    for dotted, value in literals.items():
+        section, _, key = dotted.rpartition(".")
+        (plain[section] if section else plain)[key] = value
+    return dict(plain)
+
+
+def _explain(error: Exception, loader: ConfigLoaderImpl, overrides: list[str]) -> str:
+    """Say in a line or two what Hydra says in ten."""
+    message = str(error).strip()
+    if isinstance(error, OverrideParseException):
+        return f"Can't read '{error.override}'. Write key=value, and a list as [a,b]."
+    if found := re.match(r"Ambiguous value for argument '((.*?)=(.*))'", message):
+        word, key, values = found.groups()
+        as_list = "" if key in stored.GROUPS else f", or write {key}=[{values}] for a list"
+        return f"'{word}' has several values. Add -m to sweep them{as_list}."
+    if found := re.match(r"Could not override '([^']*)'", message):
+        groups = [w.split(",")[0] for w in overrides if w.partition("=")[0] in stored.GROUPS]
+        with contextlib.suppress(HydraException):
+            config = loader.load_configuration(stored.PRIMARY, groups, RunMode.RUN)
+            return _unknown_key(found[1], OmegaConf.to_container(config))
+    lines = [line.strip() for line in f"{message}\n{error.__cause__ or ''}".splitlines()]
+    useful = [
+        line for line in lines if line and not line.startswith(("object_type", "Set the env"))
+    ]
+    return " ".join(useful[:3]).split(" Config search path")[0].replace("full_key:", "At the key")
+
+
+def _unknown_key(dotted: str, config: Any) -> str:
+    section, _, key = dotted.rpartition(".")
+    for part in section.split(".") if section else ():
+        config = config.get(part) if isinstance(config, dict) else None
+    if not isinstance(config, dict):
+        return f"Unknown key '{dotted}': there is no section '{section}'."
+    owner = f" for {section}={config['name']}" if "name" in config else ""
+    known = set(config) - {"name", "hydra"} | (set() if section else set(stored.GROUPS))
+    for name, inner in config.items():
+        if name != "hydra" and isinstance(inner, dict) and key in inner:
+            return f"Unknown key '{dotted}'. Did you mean '{'.'.join(filter(None, (section, name, key)))}'?"
+    return f"Unknown key '{dotted}'{owner}. {suggest(key, known)}"

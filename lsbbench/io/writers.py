@@ -1,0 +1,57 @@
+"""Tables, regions and images as files."""
+
+from pathlib import Path
+
+import numpy as np
+from astropy.io import fits
+from astropy.table import Table
+
+from lsbbench.field import Field
+
+TABLE_FORMAT_VERSION = 1
+
+
+def write_table(table: Table, path: Path, name: str) -> None:
+    """Write a catalogue or its detections as the first table of a FITS file."""
+    out = table.copy(copy_data=False)
+    out.meta = {
+        "EXTNAME": name,
+        "LSBFMT": TABLE_FORMAT_VERSION,
+        "BANDS": ",".join(table.meta["bands"]),
+        "PIXSCALE": table.meta["pixel_scale"],
+    }
+    for number, column in enumerate(table.itercols(), start=1):
+        if column.info.description:  # where TOPCAT looks for it
+            out.meta[f"TCOMM{number}"] = column.info.description.encode("ascii", "replace").decode()
+        if not len(table) and column.dtype == object:  # astropy can't tell what its cells would be
+            out.replace_column(column.info.name, column.astype(np.float32))
+    out.write(path, format="fits")
+
+
+def write_regions(catalog: Table, path: Path) -> None:
+    """Write the selected rows' half-light ellipses for DS9, in the first image's pixels."""
+    lines = ["# Region file format: DS9 version 4.1", "global color=green", "image"]
+    for row in catalog[catalog["selected"]]:
+        x, y = row["x"] + 1, row["y"] + 1  # DS9 counts from 1
+        a = row["r_e"] / catalog.meta["pixel_scale"]
+        b, angle = a * row["axis_ratio"], row["position_angle"]
+        shape = f"point({x:.2f},{y:.2f})"
+        if np.isfinite(b + angle):
+            shape = f"ellipse({x:.2f},{y:.2f},{a:.2f},{b:.2f},{angle:.1f})"
+        lines.append(f"{shape} # text={{{row['id']}}}")
+    path.write_text("\n".join(lines) + "\n")
+
+
+def write_images(field: Field, folder: Path) -> list[Path]:
+    """Write ``<band>.fits`` for each band, with the cards that `read_field` needs."""
+    paths = []
+    for band, image, valid in zip(field.bands, field.images, field.valid, strict=True):
+        header = field.wcs.to_header(relax=True) if field.wcs else fits.Header()
+        header["BAND"] = band.name
+        header["MAGZERO"] = (band.zero_point, "[mag] of one count")
+        header["PIXSCALE"] = (field.pixel_scale, "[arcsec] a pixel")
+        if band.psf_fwhm:
+            header["PSF_FWHM"] = (band.psf_fwhm, "[arcsec]")
+        paths.append(folder / f"{band.name}.fits")
+        fits.writeto(paths[-1], np.where(valid, image, np.float32("nan")), header)
+    return paths
