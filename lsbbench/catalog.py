@@ -130,9 +130,9 @@ def conform(table: Table, specs: Mapping[str, Spec], required: tuple[str, ...], 
             whole[name] = table[name]
     known = {**RING_DETECTIONS, **NGVS_CANDIDATES, **specs}
     for column in whole.itercols():
-        if found := known.get(column.info.name) or _per_band_spec(column.info.name):
-            if not column.info.description:
-                column.unit, column.description = found.unit, found.description
+        found = known.get(column.info.name) or _per_band_spec(column.info.name)
+        if found and not column.info.description:
+            column.unit, column.description = found.unit, found.description
     return whole
 
 

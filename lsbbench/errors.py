@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """A file, array or option is unusable. The message names it and, if there is one, the remedy."""
+    """A file, array or option is unusable. The message names it, and any remedy."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -166,7 +166,7 @@ class Field:
         widths = [band.psf_fwhm for band in self.bands]
         if None in widths:
             raise InputError("The field's PSF is unknown: run the prepare stage on it first.")
-        return np.array(widths, float) / self.pixel_scale
+        return np.asarray(np.array(widths, float) / self.pixel_scale)
 
     def in_sigma(self) -> NDArray[np.float32]:
         """Return a new array of the images in units of their noise."""

@@ -17,7 +17,19 @@ def kernel(function: F) -> F:
     numba's cache misses a change to a callee in another file, so a kernel calls only kernels of
     its own file. Where no cache folder is writable, the kernel is compiled anew in each process.
     """
-    options = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy"}
+    return _compile(function)
+
+
+def lean_kernel(function: F) -> F:
+    """A `kernel` that can't allocate, and so need not count references to the views it takes.
+
+    Those counts are atomic, and cost more than a short vectorised loop.
+    """
+    return _compile(function, _nrt=False)
+
+
+def _compile(function: F, **more: bool) -> F:
+    options = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy", **more}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:

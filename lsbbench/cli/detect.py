@@ -109,13 +109,12 @@ def report(outcome: Outcome) -> None:
 
 def describe_search(summary: dict[str, Any]) -> None:
     """Print what was searched, and how many objects came of it."""
-    say(
-        f"Searched {summary['area_deg2'] * 3600:.3g} arcmin², at {summary['pixel_scale']:.3g}″ a pixel:"
-    )
+    area, scale = summary["area_deg2"] * 3600, summary["pixel_scale"]
+    say(f"Searched {area:.3g} arcmin², at {scale:.3g}″ a pixel:")
     for band in summary["bands"]:
         say(
-            f"  {band['name']}: PSF {figure(band['psf_fwhm'], 2)}″, zero point {band['zero_point']:.2f}, "
-            f"pixel noise {band['depth']:.1f} mag/arcsec²"
+            f"  {band['name']}: PSF {figure(band['psf_fwhm'], 2)}″, zero point "
+            f"{band['zero_point']:.2f}, pixel noise {band['depth']:.1f} mag/arcsec²"
         )
     say(f"Selected {summary['selected']} of {summary['candidates']} candidates.", "bold")
     if rules := list(summary["rejected_by"].items())[:5]:

@@ -46,7 +46,7 @@ def sort_words(words: Sequence[str]) -> Words:
     for word in flags.words:
         key, equals, value = word.partition("=")
         is_key = equals and re.fullmatch(r"[+~]*[A-Za-z_][\w./@]*", key)
-        if os.path.isfile(word) or not (is_key or word.startswith("~") and "/" not in word):  # noqa: PTH113
+        if os.path.isfile(word) or not (is_key or (word.startswith("~") and "/" not in word)):  # noqa: PTH113
             files.append(word)
         elif key in LITERAL_KEYS:
             literals[key] = None if value in ("", "null") else value

@@ -186,5 +186,6 @@ def _unknown_key(dotted: str, config: Any) -> str:
     known = set(config) - {"name", "hydra"} | (set() if section else set(stored.GROUPS))
     for name, inner in config.items():
         if name != "hydra" and isinstance(inner, dict) and key in inner:
-            return f"Unknown key '{dotted}'. Did you mean '{'.'.join(filter(None, (section, name, key)))}'?"
+            meant = f"{section}.{name}.{key}".lstrip(".")
+            return f"Unknown key '{dotted}'. Did you mean '{meant}'?"
     return f"Unknown key '{dotted}'{owner}. {suggest(key, known)}"

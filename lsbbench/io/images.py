@@ -65,7 +65,7 @@ def read_field(
     paths = [files] if isinstance(files, str | os.PathLike) else files
     given = {"bands": bands, "zero_point": zero_point, "psf_fwhm": psf_fwhm}
     lists = {key: np.array(value, object).tolist() for key, value in given.items()}
-    data = lists | {"files": list(map(os.fspath, paths)), "pixel_scale": pixel_scale}
+    data = lists | {"files": [os.fspath(path) for path in paths], "pixel_scale": pixel_scale}
     return read_data(data_options(data))
 
 

@@ -16,7 +16,7 @@ FILL_RUN = 31
 
 
 def read_image(path: Path) -> tuple[Floats, fits.Header]:
-    """Return a file's first image, NaN where there is no data, and its header with the primary's."""
+    """Return a file's first image, NaN where it has no data, and its header with the primary's."""
     if not path.is_file():
         raise InputError(
             f"{path} is a folder, not a file." if path.is_dir() else f"{path} does not exist."
@@ -35,13 +35,12 @@ def read_image(path: Path) -> tuple[Floats, fits.Header]:
             ) from None
         except Exception as error:  # astropy and the decompressors raise many kinds
             said = " ".join(str(each) for each in (error, *(r.message for r in remarks))).lower()
-            if isinstance(error, EOFError) or "truncated" in said or "multiple of 2880" in said:
-                if _starts_like_fits(path):
-                    raise InputError(f"{path} is truncated: copy or download it again.") from None
-            if isinstance(error, InputError):
-                raise
             if not _starts_like_fits(path):
                 raise InputError(f"{path} is not a FITS file.") from None
+            if isinstance(error, EOFError) or "truncated" in said or "multiple of 2880" in said:
+                raise InputError(f"{path} is truncated: copy or download it again.") from None
+            if isinstance(error, InputError):
+                raise
             raise InputError(f"{path} is truncated or damaged, or not FITS inside.") from None
         image = np.array(data, np.float32, order="C")
     image[~np.isfinite(image) | constant_fill(image)] = np.nan

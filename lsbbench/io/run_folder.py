@@ -116,7 +116,7 @@ class RunFolder:
 
     @contextlib.contextmanager
     def publishing(self, summary: Mapping[str, Any]) -> Iterator[Path]:
-        """Yield a scratch folder. What is written there replaces the last run's files at the end."""
+        """Yield a scratch folder. At the end, its files replace those of the last run."""
         scratch = self.path / ".partial"
         shutil.rmtree(scratch, ignore_errors=True)
         try:

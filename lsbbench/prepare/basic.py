@@ -54,7 +54,9 @@ class BasicPrepare:
             pairs = zip(images, field.valid & ~sources, strict=True)
             spread = [clipped_statistics(image[free])[1] or 1.0 for image, free in pairs]
             noise = unit * np.array(spread, np.float32).reshape(-1, 1, 1)
-        prepared = replace(field, images=images * unit, noise=noise)
+        prepared = replace(
+            field, images=(images * unit).astype(np.float32, copy=False), noise=noise
+        )
         prepared = replace(prepared, bands=_with_psf(prepared))
         for band, sigma in zip(prepared.bands, prepared.sigma, strict=True):
             log.info(

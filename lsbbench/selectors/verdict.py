@@ -31,8 +31,8 @@ def give_verdicts(candidates: Table, rules: Mapping[str, Mask], merit: Floats) -
 def size_merit(field: Field, candidates: Table) -> Floats:
     """A ranking for the paper's selectors, which have none: large, significant and in every band.
 
-    It is r_e (measured or fitted, whichever is less) in PSF widths, times the share of the bands in which it was accepted, times the
-    signal-to-noise ratio over `SURE_SNR` where that is less than 1.
+    It is r_e (measured or fitted, whichever is less) in PSF widths, times the share of the bands
+    in which it was accepted, times the signal-to-noise ratio over `SURE_SNR` where that is below 1.
     """
     size = np.fmin(candidates["r_e"], R_E_PER_SCALE_LENGTH * np.asarray(candidates["scale_length"]))
     size = np.asarray(size) / (field.psf_fwhm_pixels[0] * field.pixel_scale)

@@ -12,6 +12,9 @@ MAX_TURN = np.radians(10)
 # The search ends once its steps have been halved this often.
 HALVINGS = 4
 MAX_ROUNDS = 60
+# The two octants of each quadrant: four between the axes, then four astride them. An octant's bits
+# are u > 0, v > 0 and |u| > |v|.
+_QUADRANTS = np.array([[0, 1], [2, 3], [4, 5], [6, 7], [1, 3], [5, 7], [0, 4], [2, 6]])
 
 
 def fit_ellipse(
@@ -76,29 +79,37 @@ def asymmetry_cost(
     """
     x0, y0, cos, sin, stretch = shape[0], shape[1], np.cos(shape[2]), np.sin(shape[2]), a / shape[3]
     count = max(int(np.ceil(min(a / width, 3 * np.sqrt(a / width)))), 1)  # beyond, G < 0.011
-    sums, sizes = np.zeros((count, 8)), np.zeros((count, 8))
     half_x = count * width * np.hypot(cos, sin / stretch)
     half_y = count * width * np.hypot(sin, cos / stretch)
+    left, right = max(int(x0 - half_x), 0), min(int(x0 + half_x) + 1, image.shape[1])
+    octants, bins = np.zeros((8 * count + 8, 2)), np.empty(max(right - left, 0), np.uint32)
+    c, s, flat = np.float32(cos / width), np.float32(sin / width), np.float32(stretch)
     for y in range(max(int(y0 - half_y), 0), min(int(y0 + half_y) + 1, image.shape[0])):
-        for x in range(max(int(x0 - half_x), 0), min(int(x0 + half_x) + 1, image.shape[1])):
-            u = (x - x0) * cos + (y - y0) * sin
-            v = ((y - y0) * cos - (x - x0) * sin) * stretch
-            ring, value = int(np.sqrt(u * u + v * v) / width), image[y, x]
-            if ring < count and value == value and (labels[y, x] == 0 or labels[y, x] == label):
-                between = 2 * (u > 0) + (v > 0)
-                astride = 4 + 2 * (u + v > 0) + (u - v > 0)
-                sums[ring, between] += value
-                sizes[ring, between] += 1
-                sums[ring, astride] += value
-                sizes[ring, astride] += 1
-    cost = 0.0
+        values, owners, dy = image[y, left:], labels[y, left:], np.float32(y - y0)
+        for k in range(np.uint32(len(bins))):  # apart from the sums, so that it vectorises
+            dx = np.float32(k) + np.float32(left - x0)
+            u, v = dx * c + dy * s, (dy * c - dx * s) * flat
+            index = np.int32(min(np.sqrt(u * u + v * v), np.float32(count)))
+            usable = (values[k] == values[k]) & ((owners[k] == 0) | (owners[k] == label))
+            bins[k] = (
+                8 * (index if usable else count) + 4 * (u > 0) + 2 * (v > 0) + (abs(u) > abs(v))
+            )
+        for k in range(np.uint32(len(bins))):
+            if bins[k] < 8 * count:
+                octants[bins[k], 0] += values[k]
+                octants[bins[k], 1] += 1
+    cost, means = 0.0, np.empty(8)
     for ring in range(count):
         total, pairs = 0.0, 0
         for i in range(8):
+            first, second = 8 * ring + _QUADRANTS[i, 0], 8 * ring + _QUADRANTS[i, 1]
+            means[i] = (octants[first, 0] + octants[second, 0]) / (
+                octants[first, 1] + octants[second, 1]
+            )
             for j in range(i // 4 * 4, i):
-                if sizes[ring, i] and sizes[ring, j]:
-                    total += abs(sums[ring, i] / sizes[ring, i] - sums[ring, j] / sizes[ring, j])
-                    pairs += 1
+                difference = np.abs(means[i] - means[j])
+                if difference >= 0:  # NaN if either is empty
+                    total, pairs = total + difference, pairs + 1
         # The mean over pairs, so that hiding a quadrant behind a mask gains nothing.
         cost += np.exp(-(ring**2) * width / (2 * a)) * total / max(pairs, 1)
     return cost

@@ -51,7 +51,7 @@ def objects_by_class(classes: Ints) -> Iterator[tuple[int, Ints, Ints, list[Regi
     """
     owners = None
     for level in np.flatnonzero(np.bincount(classes.ravel())[1:]) + 1:
-        labels, regions = find_regions(classes, level)
+        labels, regions = find_regions(classes, int(level))
         if owners is None:
             owners = labels
         else:

@@ -106,7 +106,7 @@ def measure_profile(
     scatter = np.sqrt(np.maximum(squares / pixels - mean**2, (noise / SMOOTHING) ** 2))
     error = scatter * np.minimum(SMOOTHING / np.sqrt(pixels), 1)
     outer = (rings + 1) * ring_width
-    area = np.pi * ellipse.b / ellipse.a * np.diff(outer**2, prepend=0)
+    area = whole[rings]
     return Profile(radii / pixels, mean, error, outer, area, centre, noise, missing, blended)
 
 

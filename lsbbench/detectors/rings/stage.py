@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from astropy.table import Table
-from scipy import ndimage
 
 from lsbbench.arrays import Floats, Ints, Mask
 from lsbbench.catalog import Flag
@@ -19,9 +18,9 @@ from lsbbench.detectors.rings.objects import Region, objects_by_class, occo
 from lsbbench.detectors.rings.profile import (
     SMOOTHING,
     Disc,
-    unfitted_disc,
     fit_disc,
     measure_profile,
+    unfitted_disc,
 )
 from lsbbench.detectors.rings.table import Measurement, tabulate
 from lsbbench.field import Field
@@ -196,8 +195,15 @@ class RingsDetector:
 
 def mean_filter(image: Floats, valid: Mask) -> Floats:
     """The mean of the valid pixels around each valid pixel; NaN at the others."""
-    total, count = (ndimage.uniform_filter(a, SMOOTHING, np.float32) for a in (image, valid))
+    total, count = (_box_sum(np.asarray(a, np.float32)) for a in (image, valid))
     return np.divide(total, count, out=np.full_like(total, np.nan), where=valid)
+
+
+def _box_sum(image: Floats) -> Floats:
+    """Sum shifted copies: faster than scipy's running sum, and a bright star leaves no residue."""
+    (ny, nx), padded = image.shape, np.pad(image, SMOOTHING // 2)
+    rows = sum((padded[k : k + ny] for k in range(1, SMOOTHING)), padded[:ny])
+    return sum((rows[:, k : k + nx] for k in range(1, SMOOTHING)), rows[:, :nx])
 
 
 def _objects(classes: Ints) -> Iterator[tuple[int, Ints, Ints, Region]]:

@@ -88,7 +88,7 @@ def sample(tree: Tree, leaves: int) -> Tree:
 
     has_data = np.zeros((rows, columns), bool)
     for level, seen in tree.observed.items():
-        has_data |= subtrees(seen.present.any(1)[seen.patterns], level).any((2, 3))
+        has_data |= subtrees(np.asarray(seen.present.any(1))[seen.patterns], level).any((2, 3))
     if not has_data.any():
         return tree
     # Golden-ratio steps cover the image evenly and can't fall into step with its width.

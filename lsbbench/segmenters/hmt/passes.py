@@ -15,10 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from lsbbench.arrays import Floats, Ints
-from lsbbench.jit import kernel
+from lsbbench.jit import lean_kernel
 
 STRETCH = 512
+_PITCH = STRETCH + 16  # rows a power of two apart would evict each other from the cache
 f32 = np.float32
+# A signed index might count from the end, and the check for that can stop a loop from vectorising.
+unsigned = np.uint32
 # Probabilities are held above this, which keeps their products clear of slow denormal numbers.
 TINY = f32(1e-18)
 
@@ -50,7 +53,30 @@ class Evidence(NamedTuple):
     means: Floats
 
 
-@kernel
+class Scratch(NamedTuple):
+    """The kernels' buffers, whose rows each hold a stretch."""
+
+    like: Floats
+    message: Floats
+    posterior: Floats
+    work: Floats
+    terms: Floats
+    wide_terms: Floats
+
+
+def scratch(classes: int, terms: int) -> Scratch:
+    """Make buffers whose rows start on cache lines: a load across two costs twice."""
+
+    def buffer(rows: int, dtype: type = f32) -> Floats:
+        raw: Floats = np.zeros((rows + 1) * _PITCH, dtype)
+        skip = -raw.ctypes.data % 64 // raw.itemsize
+        return raw[skip : skip + rows * _PITCH].reshape(rows, _PITCH)
+
+    like, message, posterior = (buffer(classes) for _ in range(3))
+    return Scratch(like, message, posterior, buffer(3 + terms), buffer(terms), buffer(terms, float))
+
+
+@lean_kernel
 def _exp(x: np.float32) -> np.float32:
     """exp(x) for x ≤ 0, to 2e-7 and no lower than e⁻⁸⁰. Unlike libm's, it vectorises."""
     t = max(x, f32(-80)) * f32(1.44269504)
@@ -61,7 +87,7 @@ def _exp(x: np.float32) -> np.float32:
     return f32(series * np.int32((np.int32(whole) + 127) << 23).view(np.float32))
 
 
-@kernel
+@lean_kernel
 def _mix(matrix: Floats, source: Floats, target: Floats, n: int) -> None:
     """target = matrix @ source, four rows of source at a time to save loads and stores."""
     last = len(source) - 1
@@ -72,11 +98,11 @@ def _mix(matrix: Floats, source: Floats, target: Floats, n: int) -> None:
             w2, w3 = matrix[i, j2] * f32(j + 2 <= last), matrix[i, j3] * f32(j + 3 <= last)
             keep, out = f32(j > 0), target[i]
             s0, s1, s2, s3 = source[j], source[j1], source[j2], source[j3]
-            for x in range(n):
+            for x in range(unsigned(n)):
                 out[x] = keep * out[x] + w0 * s0[x] + w1 * s1[x] + w2 * s2[x] + w3 * s3[x]
 
 
-@kernel
+@lean_kernel
 def _add_products(left: Floats, right: Floats, total: Floats, n: int) -> None:
     """total += left @ right.T, four rows of left at a time, in the precision of right."""
     last = len(left) - 1
@@ -86,7 +112,7 @@ def _add_products(left: Floats, right: Floats, total: Floats, n: int) -> None:
         for j in range(len(right)):
             row = right[j]
             s0 = s1 = s2 = s3 = right.dtype.type(0)
-            for x in range(n):
+            for x in range(unsigned(n)):
                 s0 += l0[x] * row[x]
                 s1 += l1[x] * row[x]
                 s2 += l2[x] * row[x]
@@ -96,7 +122,7 @@ def _add_products(left: Floats, right: Floats, total: Floats, n: int) -> None:
                 total[i + step, j] += sums[step]
 
 
-@kernel
+@lean_kernel
 def _next_pattern(patterns: Ints, after: int) -> int:
     """The lowest pattern above `after` in a stretch, or -1. Most stretches hold only one."""
     none = np.int32(2**31 - 1)
@@ -106,44 +132,60 @@ def _next_pattern(patterns: Ints, after: int) -> int:
     return -1 if lowest == none else int(lowest)
 
 
-@kernel
+@lean_kernel
+def _log_density(
+    w: Floats, mean: Floats, peak: float, ys: Floats, n: int, out: Floats, z: Floats
+) -> None:
+    """out = peak − |w (y − mean)|² / 2, for a lower triangular w. Three bands take one pass."""
+    bands, half = len(mean), f32(0.5)
+    b1, b2, has1, has2 = min(1, bands - 1), min(2, bands - 1), f32(bands > 1), f32(bands > 2)
+    w00, w10, w11 = w[0, 0], w[b1, 0] * has1, w[b1, b1] * has1
+    w20, w21, w22 = w[b2, 0] * has2, w[b2, b1] * has2, w[b2, b2] * has2
+    m0, m1, m2, y0, y1, y2 = mean[0], mean[b1], mean[b2], ys[0], ys[b1], ys[b2]
+    for x in range(unsigned(n)):
+        r0, r1, r2 = y0[x] - m0, y1[x] - m1, y2[x] - m2
+        z0, z1, z2 = w00 * r0, w10 * r0 + w11 * r1, w20 * r0 + w21 * r1 + w22 * r2
+        out[x] = peak - half * (z0 * z0 + z1 * z1 + z2 * z2)
+    for d in range(3, bands):
+        for e in range(d + 1):
+            y, weight, centre, keep = ys[e], w[d, e], mean[e], f32(e > 0)
+            for x in range(unsigned(n)):
+                z[x] = keep * z[x] + weight * (y[x] - centre)
+        for x in range(unsigned(n)):
+            out[x] -= half * z[x] * z[x]
+
+
+@lean_kernel
 def _log_densities(at: Evidence, row: int, start: int, n: int, out: Floats, work: Floats) -> None:
     """out[k] = log N(y; mean_k, covariance_k), over the bands that each node has."""
-    patterns, z, distance = at.patterns[row, start : start + n], work[0], work[1]
-    p = _next_pattern(patterns, -1)
+    patterns, ys = at.patterns[row, start : start + n], work[3:]
+    for d in range(len(at.values)):
+        y = at.values[d, row, start:]
+        for x in range(unsigned(n)):
+            ys[d, x] = y[x]
+    first = p = _next_pattern(patterns, -1)
     while p >= 0:
         for k in range(len(out)):
-            for d in range(len(at.values)):
-                w, mean, old = at.whiteners[p, k, d], at.means[k], f32(d > 0)
-                for e in range(0, d + 1, 3):
-                    e1, e2 = min(e + 1, d), min(e + 2, d)
-                    w0, w1, w2 = w[e], w[e1] * f32(e + 1 <= d), w[e2] * f32(e + 2 <= d)
-                    m0, m1, m2, keep = mean[e], mean[e1], mean[e2], f32(e > 0)
-                    y0, y1 = at.values[e, row, start:], at.values[e1, row, start:]
-                    y2 = at.values[e2, row, start:]
-                    for x in range(n):
-                        z[x] = (
-                            keep * z[x] + w0 * (y0[x] - m0) + w1 * (y1[x] - m1) + w2 * (y2[x] - m2)
-                        )
-                for x in range(n):
-                    distance[x] = old * distance[x] + z[x] * z[x]
-            peak, density, wanted = at.log_peaks[p, k], out[k], np.int32(p)
-            for x in range(n):
-                here = peak - f32(0.5) * distance[x]
-                density[x] = here if patterns[x] == wanted else density[x]
+            density, wanted = out[k] if p == first else work[1], np.int32(p)
+            _log_density(
+                at.whiteners[p, k], at.means[k], at.log_peaks[p, k], ys, n, density, work[0]
+            )
+            if p != first:
+                for x in range(unsigned(n)):
+                    out[k, x] = density[x] if patterns[x] == wanted else out[k, x]
         p = _next_pattern(patterns, p)
 
 
-@kernel
+@lean_kernel
 def _largest(values: Floats, out: Floats, n: int) -> None:
-    for x in range(n):
+    for x in range(unsigned(n)):
         out[x] = values[0, x]
     for k in range(1, len(values)):
-        for x in range(n):
+        for x in range(unsigned(n)):
             out[x] = max(out[x], values[k, x])
 
 
-@kernel
+@lean_kernel
 def _likelihoods(at: Evidence, row: int, start: int, n: int, out: Floats, work: Floats) -> float:
     """Fill `out` with L, scaled to a largest value of 1. Return the log of all the scales."""
     top, log_scale = work[2], 0.0
@@ -153,16 +195,18 @@ def _likelihoods(at: Evidence, row: int, start: int, n: int, out: Floats, work: 
         _largest(out, top, n)
         floor = f32(0) if has_children else TINY
         for k in range(len(out)):
-            for x in range(n):
+            for x in range(unsigned(n)):
                 out[k, x] = max(_exp(out[k, x] - top[x]), floor)
-        for x in range(n):
+        for x in range(unsigned(n)):
             log_scale += top[x]
     else:
-        out[:] = 1
+        for k in range(len(out)):
+            for x in range(unsigned(n)):
+                out[k, x] = 1
     if has_children:
         for k in range(len(out)):
             below = at.below[row, k, start:]
-            for x in range(n):
+            for x in range(unsigned(n)):
                 out[k, x] *= below[x]
         _largest(out, top, n)
         for first in range(0, n, 8):  # one logarithm serves eight nodes
@@ -170,20 +214,21 @@ def _likelihoods(at: Evidence, row: int, start: int, n: int, out: Floats, work: 
             for x in range(first, min(first + 8, n)):
                 product *= top[x]
             log_scale += np.log(product)
-        for x in range(n):
+        for x in range(unsigned(n)):
             top[x] = f32(1) / top[x]
         for k in range(len(out)):
-            for x in range(n):
+            for x in range(unsigned(n)):
                 out[k, x] = max(out[k, x] * top[x], TINY)
     return log_scale
 
 
-@kernel
-def upward(at: Evidence, rows: int, columns: int, transitions: Floats, parents: Floats) -> float:
+@lean_kernel
+def upward(
+    at: Evidence, rows: int, columns: int, transitions: Floats, parents: Floats, buffers: Scratch
+) -> float:
     """Fill `parents` with the product of their children's messages; return the log scale lost."""
-    classes = len(transitions)
-    like, message = np.zeros((classes, STRETCH), f32), np.zeros((classes, STRETCH), f32)
-    work, log_scale = np.zeros((3, STRETCH), f32), 0.0
+    classes, log_scale = len(transitions), 0.0
+    like, message, work = buffers.like, buffers.message, buffers.work
     for row in range(rows):
         for start in range(0, columns, STRETCH):
             n = min(STRETCH, columns - start)
@@ -194,15 +239,15 @@ def upward(at: Evidence, rows: int, columns: int, transitions: Floats, parents: 
                 if n % 2:
                     m[n] = 1  # the sibling that lies beyond the image
                 if row % 2:
-                    for x in range((n + 1) // 2):
+                    for x in range(unsigned((n + 1) // 2)):
                         parent[x] *= m[2 * x] * m[2 * x + 1]
                 else:
-                    for x in range((n + 1) // 2):
+                    for x in range(unsigned((n + 1) // 2)):
                         parent[x] = m[2 * x] * m[2 * x + 1]
     return log_scale
 
 
-@kernel
+@lean_kernel
 def _add_moments(
     at: Evidence, row: int, start: int, n: int, posterior: Floats, terms: Floats, moments: Floats
 ) -> None:
@@ -210,21 +255,32 @@ def _add_moments(
     patterns = at.patterns[row, start : start + n]
     p = _next_pattern(patterns, -1)
     while p >= 0:
-        for x in range(n):
+        for x in range(unsigned(n)):
             terms[0, x] = patterns[x] == p
         for d in range(len(at.values)):
             y, first = at.values[d, row, start:], (d + 1) * (d + 2) // 2
-            for x in range(n):
+            for x in range(unsigned(n)):
                 terms[first, x] = terms[0, x] * y[x]
             for e in range(d + 1):
                 y, term, linear = at.values[e, row, start:], terms[first + 1 + e], terms[first]
-                for x in range(n):
+                for x in range(unsigned(n)):
                     term[x] = linear[x] * y[x]
-        _add_products(posterior, terms, moments[p], n)
+        _add_products(posterior, terms[: moments.shape[2]], moments[p], n)
         p = _next_pattern(patterns, p)
 
 
-@kernel
+@lean_kernel
+def _is_faint(values: Floats, row: int, start: int, n: int) -> bool:
+    """Whether a stretch's squares may be summed in float32: below 32, they lose 1e-4 at most."""
+    bright = 0
+    for d in range(len(values)):
+        y = values[d, row, start:]
+        for x in range(unsigned(n)):
+            bright += abs(y[x]) > f32(32)
+    return bright == 0
+
+
+@lean_kernel
 def downward(
     at: Evidence,
     rows: int,
@@ -233,17 +289,17 @@ def downward(
     parents: Floats,
     posterior: Floats,
     moments: Floats,
-) -> Floats:
-    """Pass the posterior of `parents` down, and return the expected transition counts.
+    counts: Floats,
+    buffers: Scratch,
+) -> None:
+    """Pass the posterior of `parents` down, and add the expected transitions over a_ij to `counts`.
 
     This level's own goes into `posterior`, which may be `at.below`, and the sums for the Gaussians
     into `moments`; an empty array skips either. Likelihoods are computed again, not stored: that
     is no slower, and keeps the E-step's memory to a third of one posterior.
     """
-    classes, reverse = len(transitions), transitions.T.copy()
-    like, ratio = np.zeros((classes, STRETCH), f32), np.zeros((classes, STRETCH), f32)
-    own, work = np.zeros((classes, STRETCH), f32), np.zeros((3, STRETCH), f32)
-    terms, counts = np.zeros((moments.shape[2], STRETCH)), np.zeros((classes, classes))
+    classes, reverse = len(transitions), transitions.T
+    like, ratio, own, work, terms, wide_terms = buffers
     for row in range(rows):
         for start in range(0, columns, STRETCH):
             n = min(STRETCH, columns - start)
@@ -251,22 +307,20 @@ def downward(
             _mix(transitions, like, ratio, n)
             for k in range(classes):
                 r, parent, twice = ratio[k], parents[row // 2, k, start // 2 :], work[0]
-                for x in range((n + 1) // 2):
+                for x in range(unsigned((n + 1) // 2)):
                     twice[2 * x] = twice[2 * x + 1] = max(parent[x], TINY)
-                for x in range(n):
+                for x in range(unsigned(n)):
                     r[x] = twice[x] / r[x]
             _add_products(ratio, like, counts, n)
             _mix(reverse, ratio, own, n)
             for k in range(classes):
-                for x in range(n):
+                for x in range(unsigned(n)):
                     own[k, x] *= like[k, x]
                 if len(posterior):
                     out = posterior[row, k, start:]
-                    for x in range(n):
+                    for x in range(unsigned(n)):
                         out[x] = own[k, x]
-            if len(moments):
+            if len(moments) and _is_faint(at.values, row, start, n):
                 _add_moments(at, row, start, n, own, terms, moments)
-    for i in range(classes):
-        for j in range(classes):
-            counts[i, j] *= transitions[i, j]
-    return counts
+            elif len(moments):
+                _add_moments(at, row, start, n, own, wide_terms, moments)

@@ -76,7 +76,7 @@ class HMTSegmenter:
         require_at_least(0, min_contrast=self.min_contrast)
         require_at_least(4096, sample=self.sample)
         require_positive(tolerance=self.tolerance)
-        if np.ndim(self.clip) != 1 or not 0 < len(self.clip) == len(set(self.clip)):
+        if not isinstance(self.clip, tuple | list) or not 0 < len(self.clip) == len(set(self.clip)):
             raise OptionError("clip must list one or more different levels.")
 
     def __call__(self, field: Field) -> list[Segmentation]:

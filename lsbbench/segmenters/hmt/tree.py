@@ -1,5 +1,6 @@
 """The hidden Markov quadtree, and exact inference on it (Vollmer et al. 2013, appendix)."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -86,24 +87,24 @@ def _both_passes(tree: Tree, model: Model, leaves: Floats) -> Expectations:
     nodes = [_NOTHING] + [np.empty((ny, classes, nx), np.float32) for ny, nx in shapes[1:]]
     evidence = [_evidence(tree, model, level, nodes[level]) for level in levels]
 
+    terms = {n: math.comb(len(seen.values) + 2, 2) for n, seen in tree.observed.items()}
+    buffers = passes.scratch(classes, max(terms.values()))
+
     log_likelihood = sum(
-        passes.upward(evidence[n], *shapes[n], matrices[n], nodes[n + 1]) for n in levels
+        passes.upward(evidence[n], *shapes[n], matrices[n], nodes[n + 1], buffers) for n in levels
     )
     log_likelihood += np.log(nodes[-1][:, 0], dtype=float).sum()
 
     nodes[-1][:] = 1 / classes
-    counts, moments = [], {}
+    counts, moments = np.zeros((len(levels), classes, classes)), {}
     for n in reversed(levels):
         sums = np.zeros((0, 0, 0))
         if n in tree.observed and not len(leaves):
-            patterns, bands = tree.observed[n].present.shape
-            sums = moments[n] = np.zeros((patterns, classes, (bands + 1) * (bands + 2) // 2))
-        own = nodes[n] if n else leaves
-        counts.append(
-            passes.downward(evidence[n], *shapes[n], matrices[n], nodes[n + 1], own, sums)
-        )
-    transition_counts = sum(counts[1:], np.zeros((classes, classes)))
-    return Expectations(float(log_likelihood), counts[0].sum(0), transition_counts, moments)
+            sums = moments[n] = np.zeros((len(tree.observed[n].present), classes, terms[n]))
+        outputs = nodes[n] if n else leaves, sums, counts[n]
+        passes.downward(evidence[n], *shapes[n], matrices[n], nodes[n + 1], *outputs, buffers)
+    counts *= matrices
+    return Expectations(float(log_likelihood), counts[-1].sum(0), counts[:-1].sum(0), moments)
 
 
 def _evidence(tree: Tree, model: Model, level: int, below: Floats) -> passes.Evidence:
