@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lsbbench.config.compose import load_config
     from lsbbench.errors import InputError
+    from lsbbench.evaluation.selection import SelectionFunction
     from lsbbench.field import Band, Field
     from lsbbench.io.images import read_field
     from lsbbench.pipeline import Pipeline, Result
@@ -22,6 +23,7 @@ __all__ = [
     "Pipeline",
     "Result",
     "Segmentation",
+    "SelectionFunction",
     "load_config",
     "read_field",
     "register",
@@ -35,6 +37,7 @@ _HOMES = {
     "Pipeline": "pipeline",
     "Result": "pipeline",
     "Segmentation": "segmentation",
+    "SelectionFunction": "evaluation.selection",
     "load_config": "config.compose",
     "read_field": "io.images",
     "register": "registry",

@@ -6,21 +6,20 @@ import numpy as np
 from astropy.table import Table
 
 from lsbbench.cli import detect
-from lsbbench.cli.jobs import Outcome, run_command
+from lsbbench.cli.jobs import Command, Outcome
 from lsbbench.cli.messages import RunLog, figure, say, show_table
+from lsbbench.cli.simulate import TRUTH, detect_command, write_simulation
 from lsbbench.config.compose import Config
 from lsbbench.errors import InputError
-from lsbbench.io.run_folder import LOG, RunFolder
-from lsbbench.io.writers import write_images
+from lsbbench.io.run_folder import RunFolder
+from lsbbench.io.writers import read_written
 from lsbbench.pipeline import Pipeline
 from lsbbench.simulation import load_scene, simulate
-
-TRUTH = "truth.ecsv"
 
 
 def main(argv: Sequence[str]) -> int:
     """Run the command."""
-    return run_command(argv, demo, report, detect.compare)
+    return Command(demo, report, detect.compare, detect.SEARCH_KEYS).run(argv)
 
 
 def demo(config: Config, log: RunLog) -> Outcome:
@@ -29,17 +28,15 @@ def demo(config: Config, log: RunLog) -> Outcome:
         raise InputError("The demo draws its own images. Use `lsbbench detect` for yours.")
     pipeline = Pipeline.from_config(config)
     folder = RunFolder("demo", config | detect.stage_configs(pipeline))
-    with folder.claim() as finished:
+    with log.claiming(folder) as finished:
         if finished:
-            return Outcome(folder.path, finished["summary"], reused=True)
-        log.write_to(folder.path / LOG)
+            return Outcome(folder.path, finished, reused=True)
         log.console.print("Drawing a field and searching it. The first run also compiles.")
         field, truth = simulate(load_scene("demo"), config["seed"])
         result = pipeline(field)
         summary = detect.summarise(result)
         with folder.publishing(summary) as scratch:
-            write_images(field, scratch)
-            truth.write(scratch / TRUTH)
+            write_simulation(field, truth, scratch)
             detect.write_result(result, scratch)
     return Outcome(folder.path, summary)
 
@@ -47,7 +44,10 @@ def demo(config: Config, log: RunLog) -> Outcome:
 def report(outcome: Outcome) -> None:
     """Print each mock beside what was found there."""
     detect.describe_search(outcome.summary)
-    truth, catalog = Table.read(outcome.folder / TRUTH), detect.read_catalog(outcome.folder)
+    truth, catalog = (
+        Table.read(outcome.folder / TRUTH),
+        read_written(outcome.folder / detect.CATALOG),
+    )
     mocks, rows, found = truth[truth["kind"] == "mock"], [], set()
     for mock in mocks:
         offset = np.hypot(catalog["x"] - mock["x"], catalog["y"] - mock["y"])
@@ -65,8 +65,7 @@ def report(outcome: Outcome) -> None:
         rows.append(line)
     say("\nThe LSB galaxies that were drawn (true / measured):")
     show_table(["x", "y", "mag", "r_e (″)", "mu_e", "verdict"], rows)
-    others = outcome.summary["selected"] - len(found)
+    others = outcome.summary["metrics"]["selected"] - len(found)
     say(f"Found {len(found)} of {len(mocks)}; other objects selected: {others}.", "bold")
     say(f"Look at {outcome.folder / detect.OVERVIEW}. To search images as files:")
-    files = (outcome.folder / f"{band['name']}.fits" for band in outcome.summary["bands"])
-    say(f"  lsbbench detect {' '.join(map(str, files))} out=run")
+    say(detect_command(outcome.folder, [band["name"] for band in outcome.summary["bands"]]))

@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from astropy.table import Table
 
 from lsbbench import registry
-from lsbbench.cli.jobs import Outcome, SweptJob, run_command
+from lsbbench.cli.jobs import Command, Outcome, SweptJob
 from lsbbench.cli.messages import RunLog, figure, say, show_table
 from lsbbench.config.compose import Config
+from lsbbench.field import Field
 from lsbbench.io.images import data_options, read_data
-from lsbbench.io.run_folder import LOG, RunFolder, identify
-from lsbbench.io.writers import write_regions, write_table
+from lsbbench.io.run_folder import RunFolder, identify
+from lsbbench.io.writers import read_written, write_regions, write_table
 from lsbbench.options import to_mapping
 from lsbbench.pipeline import Pipeline, Result
 from lsbbench.plots.overview import overview
@@ -25,31 +25,36 @@ CATALOG, DETECTIONS, REGIONS, OVERVIEW = FILES = (
     "catalog.reg",
     "overview.png",
 )
+SEARCH_KEYS = ("data", *registry.KINDS, "tracking")
 BEST_SHOWN = 10
 
 
 def main(argv: Sequence[str]) -> int:
     """Run the command."""
-    return run_command(argv, detect, report, compare)
+    return Command(detect, report, compare, SEARCH_KEYS).run(argv)
 
 
 def detect(config: Config, log: RunLog) -> Outcome:
     """Search the files of a config, and fill its run folder."""
-    pipeline, data = Pipeline.from_config(config), data_options(config["data"])
-    field = read_data(data)
-    inputs = [identify(Path(file)) for file in data.files]
-    resolved = {"data": to_mapping(data) | {"files": [each["path"] for each in inputs]}}
-    folder = RunFolder("detect", config | resolved | stage_configs(pipeline), inputs)
-    with folder.claim() as finished:
+    pipeline = Pipeline.from_config(config)
+    field, data, inputs = read_inputs(config)
+    folder = RunFolder("detect", config | {"data": data} | stage_configs(pipeline), inputs)
+    with log.claiming(folder) as finished:
         if finished:
-            return Outcome(folder.path, finished["summary"], reused=True)
+            return Outcome(folder.path, finished, reused=True)
         folder.require_free(FILES)
-        log.write_to(folder.path / LOG)
         result = pipeline(field)
         summary = summarise(result)
         with folder.publishing(summary) as scratch:
             write_result(result, scratch)
     return Outcome(folder.path, summary)
+
+
+def read_inputs(config: Config) -> tuple[Field, Config, list[dict[str, Any]]]:
+    """Return a config's field, its ``data`` section with absolute paths, and the files' identity."""
+    data = data_options(config["data"])
+    field, inputs = read_data(data), [identify(Path(file)) for file in data.files]
+    return field, to_mapping(data) | {"files": [each["path"] for each in inputs]}, inputs
 
 
 def stage_configs(pipeline: Pipeline) -> Config:
@@ -74,27 +79,25 @@ def summarise(result: Result) -> dict[str, Any]:
         for band, sigma in zip(field.bands, field.sigma.tolist(), strict=True)
     ]
     rules = Counter(catalog["rejected_by"][~catalog["selected"]].tolist())
-    return {
+    metrics = {
         "area_deg2": field.area_deg2,
-        "pixel_scale": field.pixel_scale,
-        "bands": bands,
         "detections": len(result.detections),
         "candidates": len(catalog),
         "selected": int(catalog["selected"].sum()),
+    } | {f"seconds_{kind}": round(seconds, 3) for kind, seconds in result.seconds.items()}
+    return {
+        "metrics": metrics,
+        "pixel_scale": field.pixel_scale,
+        "bands": bands,
         "rejected_by": dict(rules.most_common()),
-        "seconds": {kind: round(seconds, 3) for kind, seconds in result.seconds.items()},
+        "wall_seconds": round(sum(result.seconds.values()), 1),
     }
-
-
-def read_catalog(folder: Path) -> Table:
-    """A run's catalogue, with NaN and empty text left as they are."""
-    return Table.read(folder / CATALOG, mask_invalid=False, character_as_bytes=False)
 
 
 def report(outcome: Outcome) -> None:
     """Print the counts, the best candidates, and where the files are."""
     describe_search(outcome.summary)
-    catalog = read_catalog(outcome.folder)
+    catalog = read_written(outcome.folder / CATALOG)
     if best := [
         [
             row["id"],
@@ -109,14 +112,15 @@ def report(outcome: Outcome) -> None:
 
 def describe_search(summary: dict[str, Any]) -> None:
     """Print what was searched, and how many objects came of it."""
-    area, scale = summary["area_deg2"] * 3600, summary["pixel_scale"]
+    counts = summary["metrics"]
+    area, scale = counts["area_deg2"] * 3600, summary["pixel_scale"]
     say(f"Searched {area:.3g} arcmin², at {scale:.3g}″ a pixel:")
     for band in summary["bands"]:
         say(
             f"  {band['name']}: PSF {figure(band['psf_fwhm'], 2)}″, zero point "
             f"{band['zero_point']:.2f}, pixel noise {band['depth']:.1f} mag/arcsec²"
         )
-    say(f"Selected {summary['selected']} of {summary['candidates']} candidates.", "bold")
+    say(f"Selected {counts['selected']} of {counts['candidates']} candidates.", "bold")
     if rules := list(summary["rejected_by"].items())[:5]:
         say(f"Most rejections: {', '.join(f'{rule} {count}' for rule, count in rules)}.")
 
@@ -125,8 +129,11 @@ def compare(folder: Path, jobs: list[SweptJob]) -> None:
     """Print a line for each job of a sweep."""
     counts = ("candidates", "selected")
     rows = [
-        [job.outcome.folder, *job.overrides.values(), *(job.outcome.summary[k] for k in counts)]
+        [
+            job.outcome.folder,
+            *job.overrides.values(),
+            *map(job.outcome.summary["metrics"].get, counts),
+        ]
         for job in jobs
-        if job.outcome
     ]
     show_table(["out", *jobs[0].overrides, *counts], rows)

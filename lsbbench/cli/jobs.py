@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,8 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from lsbbench.cli.messages import RunLog, console, logging_to_user, say
 from lsbbench.cli.words import Words, sort_words
-from lsbbench.config.compose import Config, Request, compose, sweep
+from lsbbench.config.compose import Config, Request, SweepJob, compose, is_sweep, sweep
 from lsbbench.errors import InputError
+from lsbbench.evaluation.tracking import TrackingOptions, track, without_passwords
 from lsbbench.options import from_mapping, require_at_least, to_mapping
 
 
@@ -31,81 +33,117 @@ class RunOptions:
         require_at_least(1, workers=self.workers)
 
 
+COMMON_KEYS = tuple(field.name for field in dataclasses.fields(RunOptions))
+
+
 @dataclass(frozen=True)
 class Outcome:
-    """A finished job: its run `folder`, its manifest's `summary`, and whether it was `reused`."""
+    """A finished job: its `folder`, its manifest's `summary`, and `notes` to print after it."""
 
     folder: Path
     summary: dict[str, Any]
     reused: bool = False
+    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class SweptJob:
-    """A job of a sweep: its `number`, the `overrides` that made it, and its outcome or error."""
+    """A finished job of a sweep: its `number`, the `overrides` that vary, and its `outcome`."""
 
     number: int
     overrides: dict[str, str]
-    outcome: Outcome | None = None
-    error: str = ""
+    outcome: Outcome
 
 
-Job = Callable[[Config, RunLog], Outcome]
-Comparison = Callable[[Path, list[SweptJob]], None]
+@dataclass(frozen=True)
+class Command:
+    """A command that fills run folders.
 
+    Attributes
+    ----------
+    job
+        Does the work of one config.
+    report, compare
+        Present one job, or a sweep's folder and jobs.
+    keys
+        The config's top-level keys that it reads, beside `COMMON_KEYS`.
+    tracked
+        Whether its jobs go to MLflow unasked.
+    """
 
-def run_command(
-    argv: Sequence[str], job: Job, report: Callable[[Outcome], None], compare: Comparison
-) -> int:
-    """Do what the words ask, and return the exit status."""
-    words = sort_words(argv)
-    if words.show_config:
-        say(yaml.safe_dump(compose(words.request), sort_keys=False, allow_unicode=True).rstrip())
+    job: Callable[[Config, RunLog], Outcome]
+    report: Callable[[Outcome], None]
+    compare: Callable[[Path, list[SweptJob]], None]
+    keys: tuple[str, ...]
+    tracked: bool = False
+
+    def run(self, argv: Sequence[str] | Words) -> int:
+        """Do what the words ask, and return the exit status."""
+        words = argv if isinstance(argv, Words) else sort_words(argv)
+        request = dataclasses.replace(words.request, keys=(*COMMON_KEYS, *self.keys))
+        config = {} if words.multirun and not words.show_config else compose(request)
+        if words.show_config:
+            say(yaml.safe_dump(config, sort_keys=False, allow_unicode=True).rstrip())
+        elif words.multirun or is_sweep(config):
+            self._sweep(request, words.verbose)
+        else:
+            outcome = self._one(config, words.verbose)
+            if outcome.reused:
+                say(f"{outcome.folder} already holds this run. Set overwrite=true to redo it.\n")
+            self.report(outcome)
+            for note in outcome.notes:
+                say(note)
         return 0
-    if words.multirun:
-        return _run_sweep(words, job, compare)
-    outcome = _run_job(job, compose(words.request), words.verbose)
-    if outcome.reused:
-        say(f"{outcome.folder} already holds this run. Set overwrite=true to make it again.\n")
-    report(outcome)
-    return 0
 
-
-def _run_job(job: Job, config: Config, verbose: bool) -> Outcome:
-    common = {field.name: config[field.name] for field in dataclasses.fields(RunOptions)}
-    options = from_mapping(RunOptions, common)
-    with logging_to_user(verbose) as log, threadpool_limits(options.workers):
-        return job(config | to_mapping(options), log)
-
-
-def _run_sweep(words: Words, job: Job, compare: Comparison) -> int:
-    folder = _sweep_folder(words.request, job)
-
-    def task(config: Config, number: int, overrides: list[str]) -> SweptJob:
-        chosen = dict(word.partition("=")[::2] for word in overrides)
+    def _one(self, config: Config, verbose: bool, name: str = "") -> Outcome:
+        options = from_mapping(RunOptions, {key: config[key] for key in COMMON_KEYS})
+        tracking = from_mapping(TrackingOptions, config.get("tracking", {}), "tracking")
+        settings = {k: v for k, v in config.items() if k not in ("tracking", "hydra")}
+        with logging_to_user(verbose, name) as log, threadpool_limits(options.workers):
+            outcome = self.job(settings | to_mapping(options), log)
+        if not (self.tracked or tracking.uri if tracking.enabled is None else tracking.enabled):
+            return outcome
         try:
-            outcome = _run_job(job, config | {"out": str(folder / str(number))}, words.verbose)
-        except InputError as error:  # the other jobs go on
-            return SweptJob(number, chosen, error=str(error))
-        console(stderr=True).print(f"Job {number} has finished: {' '.join(overrides)}", style="dim")
-        return SweptJob(number, chosen, outcome)
+            track(outcome.folder, outcome.summary["metrics"], name or outcome.folder.name, tracking)
+        except InputError as error:
+            console(stderr=True).print(f"Warning: {error}", style="yellow")
+            return outcome
+        store = without_passwords(tracking.store)
+        note = f"To see it in MLflow: mlflow ui --backend-store-uri {shlex.quote(store)}"
+        note = f"It is tracked at {store}." if store.startswith("http") else note
+        return dataclasses.replace(outcome, notes=[*outcome.notes, note])
 
-    try:
-        jobs = sweep(words.request, folder, task)
-    except OSError as error:
-        raise InputError(f"Can't write to out={folder}: {error.strerror}.") from None
-    varied = [k for k in jobs[0].overrides if len({each.overrides.get(k) for each in jobs}) > 1]
-    jobs = [dataclasses.replace(j, overrides={k: j.overrides[k] for k in varied}) for j in jobs]
-    if finished := [each for each in jobs if each.outcome]:
-        compare(folder, finished)
-    if failed := [f"Job {each.number} failed: {each.error}" for each in jobs if each.error]:
-        raise InputError("\n".join(failed))
-    return 0
+    def _sweep(self, request: Request, verbose: bool) -> None:
+        folder = self._sweep_folder(request)
 
+        def task(job: SweepJob) -> SweptJob | str:
+            config = job.config | {"out": str(folder / str(job.number))}
+            if job.parallel and config["workers"] is None:  # the launcher has the cores
+                config["workers"] = 1
+            swept = " ".join(f"{key}={value}" for key, value in job.overrides.items())
+            try:
+                outcome = self._one(config, verbose, swept or f"job {job.number}")
+            except InputError as error:  # the other jobs go on
+                return f"Job {job.number} ({swept}) failed: {error}"
+            console(stderr=True).print(f"Job {job.number} has finished: {swept}", style="dim")
+            return SweptJob(job.number, job.overrides, outcome)
 
-def _sweep_folder(request: Request, job: Job) -> Path:
-    if out := request.literals.get("out"):
-        return Path(out).expanduser()
-    words = [w for w in request.overrides if not w.startswith(("workers=", "overwrite=", "hydra/"))]
-    identity = repr((job.__module__, words, request.literals, request.base))
-    return Path(f"runs/sweep-{hashlib.sha256(identity.encode()).hexdigest()[:8]}")
+        try:
+            results = sweep(request, folder, task)
+            if finished := [each for each in results if isinstance(each, SweptJob)]:
+                self.compare(folder, finished)
+        except OSError as error:
+            raise InputError(f"Can't write to out={folder}: {error.strerror}.") from None
+        for note in dict.fromkeys(note for job in finished for note in job.outcome.notes):
+            say(note)
+        if failed := [each for each in results if isinstance(each, str)]:
+            raise InputError("\n".join(failed))
+
+    def _sweep_folder(self, request: Request) -> Path:
+        if out := request.literals.get("out"):
+            return Path(out).expanduser()
+        incidental = ("workers", "overwrite", "hydra/", "hydra.launcher", "tracking.")
+        words = [word for word in request.overrides if not word.startswith(incidental)]
+        literals = {k: v for k, v in request.literals.items() if not k.startswith(incidental)}
+        identity = repr((self.job.__module__, words, literals, request.base))
+        return Path(f"runs/sweep-{hashlib.sha256(identity.encode()).hexdigest()[:8]}")

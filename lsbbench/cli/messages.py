@@ -3,12 +3,20 @@
 import contextlib
 import logging
 import math
-from collections.abc import Iterable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from rich import box
 from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
+
+from lsbbench.io.run_folder import LOG, RunFolder
+
+# Seconds between two lines of progress.
+PROGRESS_INTERVAL = 15
 
 
 def console(stderr: bool = False) -> Console:
@@ -42,18 +50,49 @@ def figure(value: float | None, digits: int = 1) -> str:
 class RunLog(logging.Handler):
     """Shows warnings and progress, and keeps every record until there is a file for them."""
 
-    def __init__(self, verbose: bool) -> None:
+    def __init__(self, verbose: bool, job: str = "") -> None:
         super().__init__()
         self.setFormatter(logging.Formatter("%(asctime)s %(levelname)-7s %(message)s"))
         self.console = console(stderr=True)
-        self._verbose, self._said = verbose, set[str]()
+        self._verbose, self._job, self._said = verbose, job, set[str]()
         self._pending: list[str] = []
         self._path: Path | None = None
 
-    def write_to(self, path: Path) -> None:
-        """Append what has been logged to `path`, and all that follows."""
-        self._path = path
-        self.flush()
+    @contextlib.contextmanager
+    def claiming(self, folder: RunFolder) -> Iterator[dict[str, Any] | None]:
+        """Claim a folder. Yield its summary if the run is finished; else start its log file."""
+        with folder.claim() as finished:
+            if not finished:
+                self._path = folder.path / LOG
+                self.flush()
+            yield finished["summary"] if finished else None
+
+    @contextlib.contextmanager
+    def progress(self, what: str) -> Iterator[Callable[[int, int], None]]:
+        """Yield a function of (done, total): a bar on a terminal, and plain lines elsewhere."""
+        plain = bool(self._job) or not self.console.is_terminal  # a sweep's jobs share the screen
+        columns = *Progress.get_default_columns(), MofNCompleteColumn()
+        started, first, said = time.monotonic(), None, -math.inf
+        with Progress(*columns, console=self.console, transient=True, disable=plain) as bar:
+            task = bar.add_task(what, total=None)
+
+            def update(done: int, total: int) -> None:
+                nonlocal first, said
+                bar.update(task, completed=done, total=total)
+                line, now = f"{done} of {total} {what}", time.monotonic()
+                if first is None:
+                    first = done
+                    if done:
+                        self.console.print(f"Resuming after {line}.")
+                elif done < total:
+                    line += (
+                        f", about {(now - started) / (done - first) * (total - done):.0f} s left"
+                    )
+                if plain and (now - said > PROGRESS_INTERVAL or done == total):
+                    self.console.print(f"{self._job}: {line}" if self._job else line, style="dim")
+                    said = now
+
+            yield update
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
@@ -76,9 +115,9 @@ class RunLog(logging.Handler):
 
 
 @contextlib.contextmanager
-def logging_to_user(verbose: bool) -> Iterator[RunLog]:
+def logging_to_user(verbose: bool, job: str = "") -> Iterator[RunLog]:
     """Route lsbbench's log through a `RunLog`."""
-    logger, handler = logging.getLogger("lsbbench"), RunLog(verbose)
+    logger, handler = logging.getLogger("lsbbench"), RunLog(verbose, job)
     level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)

@@ -38,6 +38,44 @@ Keys:
   data.pixel_scale=S  arcsec a pixel
   segmenter=NAME      likewise prepare, detector, clusterer and selector
   segmenter.classes=6 any option of a stage; `lsbbench stages` lists them
+  tracking.enabled=true  log the run to MLflow, at tracking.uri
+"""
+    + _FLAGS,
+    "simulate": """Draw a simulated field, and write its images and their truth.
+
+Usage: lsbbench simulate simulations=NAME [key=value ...] [flags]
+
+  lsbbench simulate simulations=ngvs_field out=mock
+  lsbbench simulate simulations=int_field simulations.size=1024 seed=3
+
+Keys:
+  simulations=NAME    a scene, or your own FILE.yaml; without one, they are listed
+  simulations.size=N  any key of the scene; --cfg shows them all
+  population=NAME     other mocks than the scene's own
+  seed=N, trial=N     another field; another of the scene's trials
+  out=DIR             the folder (by default, one under runs/)
+"""
+    + _FLAGS,
+    "completeness": """Measure what a pipeline misses, with mocks in your images or in a scene.
+
+Usage: lsbbench completeness [FILE ... | RUN] [key=value ...] [flags]
+
+  lsbbench completeness g.fits r.fits i.fits       mocks in your own sky
+  lsbbench completeness run                        the same, added to a finished run's catalogue
+  lsbbench completeness simulations=ngvs_field simulations.mocks.trials=8
+  lsbbench completeness -m experiments=quick segmenter=hmt,sep seed=1,2
+
+It takes the keys of `lsbbench detect`, and:
+  simulations=NAME    a scene, or your own FILE.yaml, in place of images
+  population=NAME     the mocks: default, grid, ngvs, or your own FILE.yaml
+  population.number=N any key of the population
+  mocks=FILE          your own table of mocks (CSV, ECSV, FITS or VOTable)
+  selection=FILE      apply a saved selection function to RUN, and measure nothing
+  evaluation.axes=[r_e,mu_e]   the two parameters of the grid
+  seed=N, workers=N   which mocks; how many cores (all by default)
+  tracking.uri=URI    the MLflow store (sqlite:///mlflow.db); tracking.enabled=false for none
+
+After an interruption, the same command resumes.
 """
     + _FLAGS,
     "stages": """List the registered stages with their options.

@@ -12,7 +12,7 @@ from lsbbench.config.compose import Request
 from lsbbench.errors import InputError
 
 # Keys whose value is a path or an address, and is taken as typed.
-LITERAL_KEYS = ("out",)
+LITERAL_KEYS = ("out", "mocks", "run", "selection", "tracking.uri")
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def sort_words(words: Sequence[str]) -> Words:
         is_key = equals and re.fullmatch(r"[+~]*[A-Za-z_][\w./@]*", key)
         if os.path.isfile(word) or not (is_key or (word.startswith("~") and "/" not in word)):  # noqa: PTH113
             files.append(word)
-        elif key in LITERAL_KEYS:
+        elif key in LITERAL_KEYS and not (flags.multirun and key == "mocks" and "," in value):
             literals[key] = None if value in ("", "null") else value
         else:
             overrides.append(word)

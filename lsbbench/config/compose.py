@@ -13,6 +13,7 @@ from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path
 from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.plugins import Plugins
 from hydra.errors import HydraException, OverrideParseException
 from hydra.types import RunMode
@@ -42,12 +43,25 @@ class Request:
         Folders with the user's own groups, such as ``experiments/``.
     base
         A config to start from, such as an earlier run's.
+    keys
+        The top-level keys that are wanted.
     """
 
     overrides: Sequence[str] = ()
     literals: Mapping[str, Any] = field(default_factory=dict)
     config_dirs: Sequence[Path] = ()
     base: Path | None = None
+    keys: Sequence[str] = ("data", *registry.KINDS)
+
+
+@dataclass(frozen=True)
+class SweepJob:
+    """A job of a sweep: the `overrides` that are swept, and whether others run in `parallel`."""
+
+    config: Config
+    number: int
+    overrides: dict[str, str]
+    parallel: bool
 
 
 def load_config(*overrides: str) -> Config:
@@ -62,15 +76,29 @@ def compose(request: Request) -> Config:
     """Return the one config of a request."""
     with _hydra(request) as (hydra, overrides):
         config = hydra.config_loader.load_configuration(stored.PRIMARY, overrides, RunMode.RUN)
-        return _plain(config, request.literals)
+        asks_for_sweep = config.hydra.mode == RunMode.MULTIRUN or config.hydra.sweeper.get("params")
+        return _plain(config, request) | ({"hydra": {"mode": "MULTIRUN"}} if asks_for_sweep else {})
 
 
-def sweep(request: Request, folder: Path, job: Callable[[Config, int, list[str]], T]) -> list[T]:
-    """Have Hydra's sweeper and launcher call ``job(config, number, overrides)`` for each job."""
+def is_sweep(config: Config) -> bool:
+    """Whether a config comes from an experiment that is a sweep in itself."""
+    return "hydra" in config
+
+
+def sweep(request: Request, folder: Path, job: Callable[[SweepJob], T]) -> list[T]:
+    """Have Hydra's sweeper and launcher call `job` for each config."""
 
     def task(config: DictConfig) -> T:
         about = HydraConfig.get()
-        return job(_plain(config, request.literals), about.job.num, list(about.overrides.task))
+        asked = dict(word.partition("=")[::2] for word in overrides)
+        asked = {k: str(v) for k, v in (about.sweeper.get("params") or {}).items()} | asked
+        words = [f"{key}={value}" for key, value in asked.items() if value]
+        parsed = OverridesParser.create().parse_overrides(words)
+        swept = {each.get_key_element() for each in parsed if each.is_sweep_override()}
+        chosen = dict(word.partition("=")[::2] for word in about.overrides.task)
+        varied = {key: value for key, value in chosen.items() if key in swept}
+        parallel = about.runtime.choices["hydra/launcher"] == "joblib"
+        return job(SweepJob(_plain(config, request), about.job.num, varied, parallel))
 
     with _hydra(request) as (hydra, overrides):
         quoted = re.sub(r"(\\*)'", r"\1\1\\'", str(folder)).replace("${", r"\${")
@@ -86,15 +114,32 @@ def _hydra(request: Request) -> Iterator[tuple[Hydra, list[str]]]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # of the importer that Hydra scans with
         Plugins.instance()
-    with stored.filled_store(request.config_dirs) as store:
+    _require_keys_apply(request)
+    with stored.filled_store(request.config_dirs, "simulations" in request.keys) as store:
         overrides = [_with_own_files(word, store) for word in request.overrides]
+        sets = {word.partition("=")[0] for word in overrides}
+        if (
+            "population" not in sets
+            and not request.base
+            and any(k.startswith("population.") for k in sets)
+        ):
+            overrides.insert(0, "population=default")
         if request.base:
-            _start_from(request.base, store, overrides)
+            _start_from(request.base, store)
         loader = ConfigLoaderImpl(create_config_search_path(None))
         try:
             yield Hydra("lsbbench", loader), overrides
         except (HydraException, OmegaConfBaseException) as error:
             raise InputError(_explain(error, loader, overrides)) from None
+
+
+def _require_keys_apply(request: Request) -> None:
+    """Refuse a key of another command, which would be ignored."""
+    others = {*stored.primary(), *stored.GROUPS} - {*request.keys, "experiments", "defaults"}
+    for word in (*request.overrides, *request.literals):
+        if re.split(r"[.=]", word.lstrip("+~"))[0] in others:
+            what = "A file" if word == "data.files" else f"'{word.partition('=')[0]}'"
+            raise InputError(f"{what} has no meaning for this command. See --help.")
 
 
 def _with_own_files(word: str, store: ConfigStore) -> str:
@@ -116,11 +161,13 @@ def _with_own_files(word: str, store: ConfigStore) -> str:
     return f"{group}={','.join(names)}"
 
 
-def _start_from(path: Path, store: ConfigStore, overrides: list[str]) -> None:
+def _start_from(path: Path, store: ConfigStore) -> None:
     """Make a saved config the primary one. Its stages become the default choices."""
     saved, primary = read_yaml(path), stored.primary()
     for entry in primary["defaults"][1:]:
         (group,) = entry
+        if saved.get(group) is None:
+            saved.pop(group, None)
         if isinstance(section := saved.get(group), str):
             entry[group] = saved.pop(group)
         elif isinstance(section, dict):
@@ -137,7 +184,7 @@ def _escaped(value: Any) -> Any:
     return value.replace("${", r"\${") if isinstance(value, str) else value
 
 
-def _plain(config: DictConfig, literals: Mapping[str, Any]) -> Config:
+def _plain(config: DictConfig, request: Request) -> Config:
     keys = [str(key) for key in config if key != "hydra"]
     plain: Any = OmegaConf.to_container(OmegaConf.masked_copy(config, keys), resolve=True)
     primary = stored.primary()
@@ -149,10 +196,10 @@ def _plain(config: DictConfig, literals: Mapping[str, Any]) -> Config:
             raise InputError(
                 f"{key} is a section: set one of its keys, as {key}.{next(iter(primary[key]))}=..."
             )
-    for dotted, value in literals.items():
+    for dotted, value in request.literals.items():
         section, _, key = dotted.rpartition(".")
         (plain[section] if section else plain)[key] = value
-    return dict(plain)
+    return {key: value for key, value in plain.items() if key in request.keys}
 
 
 def _explain(error: Exception, loader: ConfigLoaderImpl, overrides: list[str]) -> str:

@@ -6,6 +6,7 @@ standing as ours, and lets a user's file replace a built-in one of the same name
 
 import contextlib
 import copy
+import importlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,8 @@ from lsbbench.resources import data_root
 from lsbbench.yaml_files import read_yaml
 
 PRIMARY = "lsbbench"
-GROUPS = (*registry.KINDS, "experiments")
+MOCK_GROUPS = ("simulations", "population")
+GROUPS = (*registry.KINDS, *MOCK_GROUPS, "experiments")
 # An experiment's settings for whichever stage is chosen; also the hidden group that holds them.
 BY_STAGE = "by_stage"
 
@@ -36,8 +38,11 @@ def primary() -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def filled_store(config_dirs: Sequence[Path] = ()) -> Iterator[ConfigStore]:
-    """Fill Hydra's global store, and leave it as it was for any Hydra program that calls us."""
+def filled_store(config_dirs: Sequence[Path], with_mocks: bool) -> Iterator[ConfigStore]:
+    """Fill Hydra's global store, and leave it as it was for any Hydra program that calls us.
+
+    Without `with_mocks`, scenes and populations are there in name only, which is much quicker.
+    """
     store = ConfigStore.instance()
     before = store.repo
     store.repo = {"hydra": copy.copy(before.get("hydra", {}))}
@@ -52,8 +57,14 @@ def filled_store(config_dirs: Sequence[Path] = ()) -> Iterator[ConfigStore]:
             if not folder.is_dir():
                 raise InputError(f"--config-dir {folder} is not a folder.")
             for group in GROUPS:
-                for path in sorted((folder / group).rglob("*.y*ml")):
-                    add_file(store, path.parent.relative_to(folder).as_posix(), path.stem, path)
+                shipped = (folder, group) == (root, "population")
+                for path in sorted(
+                    (folder / ("simulations/populations" if shipped else group)).glob("*.y*ml")
+                ):
+                    if group in MOCK_GROUPS and not with_mocks:
+                        store.store(path.stem, {}, group=group)
+                    else:
+                        add_file(store, group, path.stem, path)
         yield store
     finally:
         before.setdefault("hydra", {}).update(store.repo["hydra"])  # launchers register on import
@@ -64,6 +75,10 @@ def add_file(store: ConfigStore, group: str, name: str, path: Path) -> None:
     """Offer a YAML file as ``group=name``."""
     content = read_yaml(path)
     try:
+        if group in MOCK_GROUPS:  # with their bases and defaults, so that any key can be overridden
+            simulation = importlib.import_module("lsbbench.simulation")
+            load = simulation.load_scene if group == "simulations" else simulation.load_population
+            content = to_mapping(load(path))
         add(store, group, name, content)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

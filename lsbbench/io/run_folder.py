@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 MANIFEST, CONFIG, LOG = "manifest.json", "config.yaml", "run.log"
 PACKAGES = ("lsbbench", "numpy", "scipy", "astropy", "numba", "scikit-image", "sep", "hydra-core")
 # These keys say where and how a run is made, and have no bearing on its result.
-_INCIDENTAL = ("out", "overwrite", "workers", "tracking")
+_INCIDENTAL = ("out", "overwrite", "workers")
 
 
 def versions() -> dict[str, str]:
@@ -51,6 +51,23 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
     return manifest
 
 
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Make a run's folder, and keep other runs out of it."""
+    lock = filelock.FileLock(folder / ".lock", timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(f"Another run is using out={folder}.") from None
+    except OSError as error:
+        raise InputError(f"Can't write to out={folder}: {error.strerror}.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
 @dataclass(frozen=True)
 class RunFolder:
     """The folder of one `command`, with its resolved `config`, on the `inputs` identified."""
@@ -75,18 +92,8 @@ class RunFolder:
     @contextlib.contextmanager
     def claim(self) -> Iterator[dict[str, Any] | None]:
         """Lock the folder. Yield its manifest if it holds this very run, finished, else None."""
-        lock = filelock.FileLock(self.path / ".lock", timeout=0)
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
-        except filelock.Timeout:
-            raise InputError(f"Another run is using out={self.path}.") from None
-        except OSError as error:
-            raise InputError(f"Can't write to out={self.path}: {error.strerror}.") from None
-        try:
+        with locked(self.path):
             yield self._finished_before()
-        finally:
-            lock.release()
 
     def _finished_before(self) -> dict[str, Any] | None:
         manifest = read_manifest(self.path)
@@ -148,7 +155,7 @@ class RunFolder:
             "format_version": FORMAT_VERSION,
             "command": self.command,
             "status": status,
-            "written": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+            "written": datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds"),
             "fingerprint": self.fingerprint,
             "versions": versions(),
             "inputs": list(self.inputs),

@@ -6,6 +6,7 @@ import numpy as np
 from astropy.io import fits
 from astropy.table import Table
 
+from lsbbench.errors import InputError
 from lsbbench.field import Field
 
 TABLE_FORMAT_VERSION = 1
@@ -26,6 +27,21 @@ def write_table(table: Table, path: Path, name: str) -> None:
         if not len(table) and column.dtype == object:  # astropy can't tell what its cells would be
             out.replace_column(column.info.name, column.astype(np.float32))
     out.write(path, format="fits")
+
+
+def read_written(path: Path) -> Table:
+    """Read back what `write_table` wrote, with NaN and empty text left as they are."""
+    try:
+        table = Table.read(path, format="fits", mask_invalid=False, character_as_bytes=False)
+        if table.meta["LSBFMT"] <= TABLE_FORMAT_VERSION:
+            table.meta = {
+                "bands": table.meta["BANDS"].split(","),
+                "pixel_scale": table.meta["PIXSCALE"],
+            }
+            return table
+    except (OSError, ValueError, TypeError, KeyError):
+        raise InputError(f"{path} is missing or damaged. Run again with overwrite=true.") from None
+    raise InputError(f"{path} was written by a newer lsbbench. Upgrade to open it.")
 
 
 def write_regions(catalog: Table, path: Path) -> None:

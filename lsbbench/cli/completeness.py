@@ -1,0 +1,200 @@
+"""``lsbbench completeness``."""
+
+import dataclasses
+import math
+import shutil
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import matplotlib
+from astropy.table import Table
+
+from lsbbench.cli import finished_run
+from lsbbench.cli.detect import SEARCH_KEYS, stage_configs
+from lsbbench.cli.jobs import Command, Outcome, SweptJob
+from lsbbench.cli.messages import RunLog, figure, say, show_table
+from lsbbench.cli.mock_sources import source_of
+from lsbbench.cli.words import Words, sort_words
+from lsbbench.config.compose import Config
+from lsbbench.errors import InputError
+from lsbbench.evaluation import comparison
+from lsbbench.evaluation.grid import LEVELS, require_parameters
+from lsbbench.evaluation.losses import LOSSES
+from lsbbench.evaluation.report import (
+    FLIP_CAVEAT,
+    EvaluationOptions,
+    Report,
+    default_axes,
+    make_report,
+)
+from lsbbench.evaluation.selection import SelectionFunction
+from lsbbench.evaluation.trials import run_trials
+from lsbbench.io.run_folder import CONFIG, RunFolder
+from lsbbench.options import from_mapping, to_mapping
+from lsbbench.pipeline import Pipeline
+from lsbbench.plots.completeness import FIGURES, STYLE, sweep_figure
+from lsbbench.survey.checkpoints import Checkpoints
+
+SELECTION, CHECKPOINTS = "selection.json", ".checkpoints"
+_KEYS = ("simulations", "population", "mocks", "injection", "evaluation", "run", "selection")
+
+
+def main(argv: Sequence[str]) -> int:
+    """Run the command."""
+    words = _with_run(sort_words(argv))
+    if selection := words.request.literals.get("selection"):
+        if not (run := words.request.literals.get("run")):
+            raise InputError("selection= is applied to a finished run: name its folder too.")
+        say(finished_run.add_completeness(Path(run), SelectionFunction.load(selection)))
+        return 0
+    return Command(measure, report, compare, (*SEARCH_KEYS, *_KEYS), tracked=True).run(words)
+
+
+def _with_run(words: Words) -> Words:
+    """A folder among the files is a finished search, whose config is then the starting point."""
+    literals = dict(words.request.literals)
+    files = literals.get("data.files", [])
+    if len(files) == 1 and Path(files[0]).is_dir():
+        literals["run"] = literals.pop("data.files")[0]
+    if not literals.get("run"):
+        return words
+    run = Path(literals["run"])
+    finished_run.require_search(run)
+    if words.multirun:
+        raise InputError(
+            f"A run has one completeness. To sweep from it, use --config {run / CONFIG}."
+        )
+    literals.setdefault("out", str(run / "completeness"))
+    request = dataclasses.replace(words.request, literals=literals, base=run / CONFIG)
+    return dataclasses.replace(words, request=request)
+
+
+def measure(config: Config, log: RunLog) -> Outcome:
+    """Measure one pipeline's completeness, and fill its run folder."""
+    started, pipeline = time.perf_counter(), Pipeline.from_config(config)
+    options = from_mapping(EvaluationOptions, config["evaluation"], "evaluation")
+    source = source_of(config, pipeline)
+    options = dataclasses.replace(options, axes=options.axes or default_axes(source.axes))
+    require_parameters(options.axes, source.trials.mocks(0))
+    run, stages = config["run"] and Path(config["run"]), stage_configs(pipeline)
+    if run:
+        settings = stages | {"data": source.resolved["data"]}
+        finished_run.require_same_search(run, settings, source.inputs)
+
+    resolved = config | stages | source.resolved | {"evaluation": to_mapping(options)}
+    del resolved["run"], resolved["selection"]
+    folder = RunFolder("completeness", resolved, source.inputs)
+    with log.claiming(folder) as summary:
+        reused = summary is not None
+        if summary is None:
+            folder.require_free([SELECTION, "mocks.ecsv"])
+            checkpoints = Checkpoints(folder.path / CHECKPOINTS / folder.fingerprint[:16])
+            with log.progress("trials") as on_progress:
+                outcomes = run_trials(
+                    pipeline,
+                    source.trials,
+                    options.match,
+                    workers=config["workers"],
+                    checkpoints=checkpoints,
+                    on_progress=on_progress,
+                )
+            made = make_report(outcomes, options)
+            summary = {
+                "metrics": {k: v for k, v in made.metrics.items() if math.isfinite(v)},
+                "trials": len(source.trials),
+                "band": outcomes.band,
+                "large_r_e": options.large_r_e,
+                "wall_seconds": round(time.perf_counter() - started, 1),
+            }
+            with folder.publishing(summary) as scratch:
+                write_report(made, scratch)
+            shutil.rmtree(folder.path / CHECKPOINTS, ignore_errors=True)
+    notes = [finished_run.add_completeness(run, SelectionFunction.load(folder.path))] if run else []
+    return Outcome(folder.path, summary, reused, notes)
+
+
+def write_report(made: Report, folder: Path) -> None:
+    """Write the tables, the selection function, and each figure as PNG and PDF."""
+    for name, table in made.tables.items():
+        table.write(folder / f"{name}.ecsv")
+    made.selection.save(folder / SELECTION)
+    with matplotlib.rc_context(STYLE):
+        for name, draw in FIGURES.items():
+            drawn = draw(made.tables)
+            drawn.savefig(folder / f"{name}.png")
+            drawn.set_layout_engine("none")  # laid out once is enough
+            drawn.savefig(folder / f"{name}.pdf")
+
+
+def report(outcome: Outcome) -> None:
+    """Print the main figures."""
+    summary, of = outcome.summary, outcome.summary["metrics"].get
+    say(
+        f"Found {of('found'):.0f} of {of('mocks'):.0f} mocks: completeness {of('completeness'):.3f} "
+        f"({of('completeness_low'):.3f} to {of('completeness_high'):.3f}).",
+        "bold",
+    )
+    if lost := [f"{stage} {of(f'lost_{stage}'):.0f}" for stage in LOSSES if of(f"lost_{stage}")]:
+        say(f"Lost at: {', '.join(lost)}.")
+    if of("found") > 1:
+        say(
+            f"Magnitudes are off by {figure(of('mag_bias'), 2)} ± {figure(of('mag_scatter'), 2)}, "
+            f"and r_e by {100 * of('r_e_bias'):.0f} ± {100 * of('r_e_scatter'):.0f} %."
+        )
+    prefix = "completeness_at_"
+    cuts = [("selected", f"{of('false_per_deg2'):.0f}", "")]
+    for rate in (k.removeprefix(prefix) for k in summary["metrics"] if k.startswith(prefix)):
+        cuts.append(("cut in score", f"≤ {rate}", f"_at_{rate}"))
+    show_table(
+        ["rows", "false a deg²", "completeness", *(f"mu_e at {level} %" for level in LEVELS)],
+        (
+            [
+                rows,
+                rate,
+                figure(of(f"completeness{at}"), 3),
+                *(figure(of(f"mu{n}{at}"), 2) for n in LEVELS),
+            ]
+            for rows, rate, at in cuts
+        ),
+    )
+    say(
+        f"Limits are in {summary['band']}, for r_e ≥ {summary['large_r_e']:g}″. "
+        f"One false detection counts as {1 / of('area_deg2'):.3g} a square degree."
+    )
+    if of("real_selected_per_deg2") is not None:
+        say(FLIP_CAVEAT)
+        say(
+            f"The upper limit is all that the images give: {of('real_selected_per_deg2'):.0f} a deg²."
+        )
+    say(f"Tables, plots and {SELECTION} are in {outcome.folder}; look at grid.png.")
+
+
+def compare(folder: Path, jobs: list[SweptJob]) -> None:
+    """Write one table and one plot that compare the jobs of a sweep, and print the table."""
+    names = ("mocks", "grid", "limits", "curve", "tradeoff")
+    entries = [
+        comparison.Entry(
+            job.number,
+            job.overrides,
+            job.outcome.summary["metrics"],
+            {name: Table.read(job.outcome.folder / f"{name}.ecsv") for name in names},
+        )
+        for job in jobs
+    ]
+    table = comparison.compare(entries)
+    table.write(folder / "sweep.ecsv", overwrite=True)
+    with matplotlib.rc_context(STYLE):
+        drawn = sweep_figure(entries)
+        for suffix in ("png", "pdf"):
+            drawn.savefig(folder / f"sweep.{suffix}")
+
+    shown = {"completeness": 3, "mu50": 2, "mu90": 2, "false_per_deg2": 0}
+    rows = []
+    for entry, row in zip(entries, table, strict=True):
+        gain = f"{row['gain']:+.3f} ± {row['gain_err']:.3f} on job {row['paired_with']}"
+        figures = (figure(entry.metrics.get(name), digits) for name, digits in shown.items())
+        paired = gain if row["paired_with"] != entry.number else ""
+        rows.append([entry.number, *entry.overrides.values(), *figures, paired])
+    show_table(["job", *entries[0].overrides, *shown, "gain, same mocks"], rows)
+    say(f"The comparison is in {folder / 'sweep.ecsv'} and {folder / 'sweep.png'}.")

@@ -1,0 +1,57 @@
+"""Adding each candidate's completeness to the catalogue of a finished search."""
+
+from pathlib import Path
+
+import numpy as np
+
+from lsbbench.cli.detect import CATALOG
+from lsbbench.config.compose import Config
+from lsbbench.errors import InputError
+from lsbbench.evaluation.selection import SelectionFunction
+from lsbbench.io.run_folder import CONFIG, locked, read_manifest
+from lsbbench.io.writers import read_written, write_table
+from lsbbench.yaml_files import read_yaml
+
+
+def require_search(run: Path) -> list[dict[str, str]]:
+    """Refuse a folder that is not a finished search, and return its inputs."""
+    manifest = read_manifest(run)
+    if not manifest or (manifest["command"], manifest["status"]) != ("detect", "complete"):
+        raise InputError(f"{run} is not a finished run of `lsbbench detect`.")
+    return list(manifest["inputs"])
+
+
+def require_same_search(run: Path, settings: Config, inputs: list[dict[str, str]]) -> None:
+    """Refuse to describe a catalogue by the completeness of other images or another pipeline."""
+    for then, now in zip(require_search(run), inputs, strict=False):
+        if then["sha256"] != now["sha256"]:
+            raise InputError(f"{now['path']} is not the image that {run} searched.")
+    saved = read_yaml(run / CONFIG)
+    for key, section in settings.items():
+        # An option that a later release added is not in the saved config, and has its default.
+        if any(section.get(name) != value for name, value in saved[key].items()):
+            raise InputError(
+                f"{run} was made with other {key} settings, so this would not be its completeness. "
+                f"To compare pipelines, use --config {run / CONFIG} in place of the folder."
+            )
+
+
+def add_completeness(run: Path, selection: SelectionFunction) -> str:
+    """Rewrite a run's catalogue with the column ``completeness``, and say what was done."""
+    require_search(run)
+    with locked(run):
+        catalog = selection.annotate(read_written(run / CATALOG))
+        if (band := catalog.meta["bands"][0]) != selection.band:
+            raise InputError(
+                f"The selection function is for band {selection.band}, and {run} for {band}."
+            )
+        scratch = run / f".{CATALOG}.partial"
+        try:
+            scratch.unlink(missing_ok=True)
+            write_table(catalog, scratch, "CATALOG")
+            scratch.replace(run / CATALOG)
+        except OSError as error:
+            raise InputError(f"Can't write to {run}: {error.strerror or error}.") from None
+    outside = int(np.isnan(catalog["completeness"][catalog["selected"]]).sum())
+    remark = f" It is NaN for {outside} selected rows that lie outside the mocks' range."
+    return f"Added the column completeness to {run / CATALOG}.{remark * bool(outside)}"

@@ -1,0 +1,110 @@
+"""From a config to the trials of a measurement: a scene's, or mocks in the user's images."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from lsbbench.cli.detect import read_inputs
+from lsbbench.cli.simulate import scene_of
+from lsbbench.config.compose import Config
+from lsbbench.errors import InputError
+from lsbbench.field import per_band
+from lsbbench.io.run_folder import identify
+from lsbbench.io.tables import read_table
+from lsbbench.options import from_mapping, require_positive, to_mapping
+from lsbbench.pipeline import Pipeline
+from lsbbench.simulation import (
+    FieldTrials,
+    Population,
+    PsfShape,
+    SceneTrials,
+    Trials,
+    load_population,
+)
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class InjectionOptions:
+    """The ``injection.*`` keys: the PSF's shape, and electrons a count for photon noise."""
+
+    psf: PsfShape = field(default_factory=PsfShape)
+    gain: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        require_positive(gain=self.gain)
+
+
+@dataclass(frozen=True)
+class Source:
+    """The `trials`, their grid's `axes`, the `resolved` keys that made them, and their `inputs`."""
+
+    trials: Trials
+    axes: list[str]
+    resolved: Config
+    inputs: list[dict[str, Any]]
+
+
+def source_of(config: Config, pipeline: Pipeline) -> Source:
+    """Check the keys that say which mocks go where, and set up the trials."""
+    injection = from_mapping(InjectionOptions, config["injection"], "injection")
+    if config["mocks"] and config.get("population"):
+        raise InputError("Set either mocks or population, not both.")
+    if config["data"]["files"]:
+        return _in_images(config, pipeline, injection)
+    if config["mocks"]:
+        raise InputError(
+            "A table of mocks needs images: name them. `lsbbench simulate` draws some."
+        )
+    if not config.get("simulations"):
+        raise InputError("Name your images, a finished run, or a scene, such as simulations=quick.")
+    if any(config["data"].values()) or injection != InjectionOptions():
+        raise InputError(
+            "data.* and injection.* are for your own images. Set simulations.* instead."
+        )
+    scene = scene_of(config)
+    resolved = {"simulations": to_mapping(scene), "population": None}
+    inputs = _identify_all(scene.psf_shape.files)
+    return Source(SceneTrials(scene, config["seed"]), list(scene.mocks.axes), resolved, inputs)
+
+
+def _in_images(config: Config, pipeline: Pipeline, injection: InjectionOptions) -> Source:
+    resolved: Config = {"simulations": None, "population": None}
+    if config["mocks"]:
+        path = Path(str(config["mocks"])).expanduser()
+        mocks, axes, others = read_table(path), [], [str(path)]
+        resolved["mocks"] = str(path.absolute())
+    else:
+        mocks = _population(config)
+        axes, others = list(mocks.axes), []
+        resolved["population"] = to_mapping(mocks)
+    field, resolved["data"], inputs = read_inputs(config)
+    prepared = pipeline.prepare(field)
+    trials = FieldTrials(
+        field,
+        mocks,
+        config["seed"],
+        noise=prepared.sigma.tolist(),
+        psf_fwhm=(prepared.psf_fwhm_pixels * field.pixel_scale).tolist(),
+        psf=injection.psf,
+        gain=per_band(injection.gain, len(field.bands), "injection.gain")
+        if injection.gain
+        else None,
+    )
+    return Source(trials, axes, resolved, inputs + _identify_all([*others, *injection.psf.files]))
+
+
+def _population(config: Config) -> Population:
+    if config.get("population"):
+        return from_mapping(Population, config["population"], "population")
+    if config.get("simulations"):
+        log.warning("Your images take the place of the scene: only its mocks are used.")
+        return scene_of(config).mocks
+    return load_population("default")
+
+
+def _identify_all(files: Sequence[str]) -> list[dict[str, Any]]:
+    return [identify(Path(file)) for file in files]

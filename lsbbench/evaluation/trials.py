@@ -1,0 +1,168 @@
+"""Run a pipeline on every trial, and record what became of each mock."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from astropy.table import Column, Table
+
+from lsbbench.evaluation.losses import find_loss
+from lsbbench.evaluation.matching import Matching
+from lsbbench.pipeline import Pipeline, Result
+from lsbbench.simulation import FieldTrials, Trials
+from lsbbench.survey.checkpoints import Checkpoints
+from lsbbench.survey.executor import run_jobs
+
+MEASURED = ("x", "y", "mag", "r_e", "mu_e")
+_ROW = (*MEASURED, "score", "selected")
+_DESCRIPTIONS = {
+    "trial": "the trial that held it",
+    "found": "whether a selected row matches it",
+    "score": "of the row that matches it, selected or not; NaN without one",
+    "lost_at": "the stage that lost it; empty if it was found",
+    "lost_by": "the rule or the cause",
+} | {f"{name}_found": f"{name} of the row that matches it" for name in MEASURED}
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """The raw result of a measurement.
+
+    Attributes
+    ----------
+    mocks
+        The truth, with ``found``, ``score``, ``lost_at``, ``lost_by`` and the measured values.
+    false
+        Every row, selected or not, that is no galaxy; on real sky, those of the flipped image.
+    area_deg2
+        The area in which `false` was counted.
+    band
+        The reference band.
+    real_selected
+        On real sky, the number of rows selected without mocks; None on a scene.
+    """
+
+    mocks: Table
+    false: Table
+    area_deg2: float
+    band: str
+    real_selected: int | None = None
+
+
+def run_trials(
+    pipeline: Pipeline,
+    trials: Trials,
+    matching: Matching,
+    *,
+    workers: int | None = None,
+    checkpoints: Checkpoints | None = None,
+    on_progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Outcomes:
+    """Search each trial with its mocks, and each background without."""
+    backgrounds = [trials.background_index(trial) for trial in range(len(trials))]
+    first = {index: trial for trial, index in reversed(list(enumerate(backgrounds)))}
+    loaded = [checkpoints and checkpoints.load(trial) for trial in range(len(trials))]
+    done = {trial: tables for trial, tables in enumerate(loaded) if tables}
+    jobs = [(t, first[index] == t) for t, index in enumerate(backgrounds) if t not in done]
+
+    on_progress(len(done), len(trials))
+    search = functools.partial(_run_trial, pipeline, trials, matching)
+    for (trial, _), tables in run_jobs(search, jobs, workers):
+        if checkpoints:
+            checkpoints.save(trial, tables)
+        done[trial] = tables
+        on_progress(len(done), len(trials))
+
+    ordered = [done[trial] for trial in range(len(trials))]
+    about, template = ordered[0]["about"][0], trials.mocks(0)
+    for tables, index in zip(ordered, backgrounds, strict=True):
+        baseline = done[first[index]]["baseline"]
+        _discount_real_sources(tables["mocks"], baseline, matching, about["pixel_scale"])
+    mocks = _described(_stack([tables["mocks"] for tables in ordered]), template)
+    counted = [tables for tables in ordered if "false" in tables]
+    return Outcomes(
+        mocks,
+        _described(_stack([tables["false"] for tables in counted]), template),
+        float(sum(tables["about"]["area_deg2"][0] for tables in counted)),
+        str(about["band"]),
+        int(done[0]["baseline"]["selected"].sum()) if isinstance(trials, FieldTrials) else None,
+    )
+
+
+def _run_trial(
+    pipeline: Pipeline, trials: Trials, matching: Matching, job: tuple[int, bool]
+) -> dict[str, Table]:
+    trial, with_baseline = job
+    (empty, contaminants), mocks = trials.background(trial), trials.mocks(trial)
+    is_real = isinstance(trials, FieldTrials)
+    about = {"band": empty.names[0], "pixel_scale": empty.pixel_scale, "area_deg2": empty.area_deg2}
+    tables = {"about": Table([about])}
+    if with_baseline:
+        baseline = pipeline(empty)
+        tables["baseline"] = baseline.catalog[_ROW]
+        if is_real:
+            tables["false"] = _search_flipped(pipeline, baseline)[_ROW]
+        del baseline
+
+    # The mocks go in before the sky is subtracted, so that what that costs them is counted.
+    result = pipeline(trials.inject(empty, mocks, trial))
+    galaxies = _stack([t["x", "y", "r_e"] for t in (mocks, matching.lookalikes(contaminants))])
+    match = matching.assign(galaxies, result.catalog, empty.pixel_scale)
+    tables["mocks"] = _judge(mocks, match[: len(mocks)], result, matching)
+    if not is_real:
+        tables["false"] = result.catalog[_ROW][~np.isin(np.arange(len(result.catalog)), match)]
+    for name in {"mocks", "false"} & set(tables):
+        tables[name]["trial"] = np.full(len(tables[name]), trial)
+    return tables
+
+
+def _search_flipped(pipeline: Pipeline, baseline: Result) -> Table:
+    """Search the prepared field with its sign reversed: the noise is the same, the sources gone."""
+    flipped = dataclasses.replace(baseline.field, images=-baseline.field.images)
+    return dataclasses.replace(pipeline, prepare=lambda field: field)(flipped).catalog
+
+
+def _judge(mocks: Table, match: np.ndarray, result: Result, matching: Matching) -> Table:
+    def matched(name: str, blank: object) -> np.ndarray:
+        return np.append(np.asarray(result.catalog[name]), blank)[match]  # −1 takes the blank
+
+    judged = mocks.copy()
+    judged["found"], judged["score"] = matched("selected", False), matched("score", np.nan)
+    for name in MEASURED:
+        judged[f"{name}_found"] = matched(name, np.nan)
+    losses = [
+        ("", "") if found else find_loss(mocks[k : k + 1], match[k], result, matching)
+        for k, found in enumerate(judged["found"])
+    ]
+    judged["lost_at"], judged["lost_by"] = np.array(losses, str).T
+    return judged
+
+
+def _discount_real_sources(mocks: Table, baseline: Table, matching: Matching, scale: float) -> None:
+    """Take back the matches that the field gives without the mock, at much the same brightness."""
+    mock, row, _ = matching.pairs(mocks, baseline, scale)
+    before, after = np.asarray(baseline["mag"])[row], np.asarray(mocks["mag_found"])[mock]
+    same = (before - after < matching.least_gain) | (np.isnan(before) & np.isnan(after))
+    real = np.isin(np.arange(len(mocks)), mock[same]) & np.isfinite(mocks["score"])
+    mocks["found"][real], mocks["score"][real] = False, np.nan
+    mocks["lost_at"] = np.where(real, "real_source", mocks["lost_at"])
+    mocks["lost_by"] = np.where(real, "there_without_mock", mocks["lost_by"])
+
+
+def _stack(tables: list[Table]) -> Table:
+    """Far faster than astropy's vstack for thousands of tables."""
+    names = tables[0].colnames
+    return Table(
+        [np.concatenate([np.asarray(t[name]) for t in tables]) for name in names], names=names
+    )
+
+
+def _described(table: Table, template: Table) -> Table:
+    for column in table.itercols():
+        name = column.name.removesuffix("_found")
+        model = template[name] if name in template.colnames else Column()
+        column.unit = model.unit
+        column.description = _DESCRIPTIONS.get(column.name, model.description)
+    return table

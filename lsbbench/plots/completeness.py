@@ -1,0 +1,235 @@
+"""Figures of a measurement of completeness, after those of Vollmer et al. 2013."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from astropy.stats import mad_std
+from astropy.table import Table
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from lsbbench.evaluation.comparison import Entry
+from lsbbench.evaluation.grid import LEVELS, is_logarithmic
+
+Tables = Mapping[str, Table]
+# In inches: one column of a journal's page, and both.
+COLUMN, PAGE = 3.6, 7.4
+# Okabe and Ito's colours, which the colour-blind can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+STYLE = {
+    "font.size": 8,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,
+}
+_LABELS = {
+    "mu_e_sigma": r"$\langle I\rangle_e$ / σ",
+    "mu_0_sigma": r"$I_0$ / σ",
+    "mu_e": r"$\langle\mu\rangle_e$ (mag arcsec$^{-2}$)",
+    "mu_0": r"$\mu_0$ (mag arcsec$^{-2}$)",
+    "r_e_fwhm": r"$r_e$ / FWHM",
+    "r_e": r"$r_e$ (arcsec)",
+    "scale_length": "scale length (arcsec)",
+    "mag": "magnitude",
+    "sersic_n": "Sérsic index",
+}
+
+
+def grid_figure(tables: Tables) -> Figure:
+    """Completeness in each cell, with the limits (the paper's figures 3 to 5)."""
+    grid, (figure, (axes,)) = tables["grid"], _figure(COLUMN + 0.6, 3.3)
+    x, y = grid.meta["axes"]
+    edges = [np.append(np.unique(grid[f"{k}_from"]), grid[f"{k}_to"].max()) for k in (x, y)]
+    values = np.asarray(grid["completeness"]).reshape(len(edges[0]) - 1, -1)
+    mesh = axes.pcolormesh(*edges, values.T, cmap="Blues", vmin=0, vmax=1)
+    figure.colorbar(mesh, label="completeness")
+    if len(grid) <= 150:
+        for cell in grid[grid["mocks"] > 0]:
+            ink = "white" if cell["completeness"] > 0.6 else "0.25"
+            text = f"{cell['found']}/{cell['mocks']}"
+            axes.text(cell[x], cell[y], text, ha="center", va="center", size=5, color=ink)
+    for level, dashes in zip(LEVELS, ("--", "-"), strict=True):
+        _draw_limit(axes, tables["limits"], level, color=COLOURS[1], ls=dashes, label=f"{level} %")
+    _label(axes, x, y)
+    for axis, name in ((axes.xaxis, x), (axes.yaxis, y)):
+        steps = np.unique(np.asarray(grid[name]))
+        if len(steps) <= 12:
+            axis.set_ticks(steps, [f"{step:.3g}" for step in steps])
+            axis.set_ticks([], minor=True)
+    axes.set(xlim=edges[0][[0, -1]], ylim=edges[1][[0, -1]])
+    figure.legend(loc="outside upper center", ncols=2)
+    return figure
+
+
+def recovery_figure(tables: Tables) -> Figure:
+    """Each mock by size and surface brightness, and the stage that lost it (figure 11)."""
+    mocks, (figure, (axes,)) = tables["mocks"], _figure(COLUMN + 0.6, 3.6)
+    fates = ["", *dict.fromkeys(tables["losses"]["lost_at"].tolist())]
+    for k, fate in enumerate(fates):
+        these = mocks[mocks["lost_at"] == fate]
+        name = f"lost: {fate.replace('_', ' ')}" if fate else "found"
+        look = {"marker": "D", "mfc": "none", "color": COLOURS[k - 1], "ms": 3} if fate else {}
+        look = look or {"marker": "+", "color": "black", "ms": 4}
+        axes.plot(
+            these["r_e"], these["mu_e"], ls="", mew=0.6, label=f"{name} ({len(these)})", **look
+        )
+    _label(axes, "r_e", "mu_e")
+    figure.legend(loc="outside upper center", ncols=3, handletextpad=0, columnspacing=0.8)
+    return figure
+
+
+def magnitude_figure(tables: Tables) -> Figure:
+    """Measured against true magnitudes (figure 12)."""
+    return _measured_against_true(tables["mocks"], "mag", "measured − true (mag)", np.subtract)
+
+
+def size_figure(tables: Tables) -> Figure:
+    """Measured against true half-light radii (figure 13)."""
+    label = r"measured / true $r_e$ − 1"
+    return _measured_against_true(tables["mocks"], "r_e", label, lambda got, true: got / true - 1)
+
+
+def curves_figure(tables: Tables) -> Figure:
+    """Completeness along the grid's second axis, and against false detections."""
+    figure, (left, right) = _figure(PAGE, 2.8, 2)
+    _draw_curves(left, right, tables, color=COLOURS[0])
+    return figure
+
+
+FIGURES: dict[str, Callable[[Tables], Figure]] = {
+    "grid": grid_figure,
+    "recovery": recovery_figure,
+    "magnitudes": magnitude_figure,
+    "sizes": size_figure,
+    "curves": curves_figure,
+}
+
+
+def sweep_figure(entries: Sequence[Entry]) -> Figure:
+    """Every job's curves and 90 % limits. Jobs that differ only in their seed share a colour."""
+    figure, (left, middle, right) = _figure(1.4 * PAGE, 3.2 + 0.05 * len(entries), 3)
+    setups, axes = [], entries[0].tables["grid"].meta["axes"]
+    for entry in entries:
+        setups.append({key: value for key, value in entry.overrides.items() if key != "seed"})
+        distinct = [setup for k, setup in enumerate(setups) if setup not in setups[:k]]
+        index = distinct.index(setups[-1])
+        dashes = ("-", "--", ":", "-.")[(setups.count(setups[-1]) - 1 + index // len(COLOURS)) % 4]
+        look = {"color": COLOURS[index % len(COLOURS)], "ls": dashes}
+        comparable = entry.tables["grid"].meta["axes"] == axes
+        _draw_curves(left if comparable else None, right, entry.tables, entry.label, **look)
+        if comparable:
+            _draw_limit(middle, entry.tables["limits"], 90, **look)
+    middle.update_datalim(_corners(entries[0].tables["grid"]))
+    middle.autoscale_view()
+    _label(middle, *axes)
+    middle.set_title("90 % limit")
+    figure.legend(loc="outside lower center", ncols=2)
+    return figure
+
+
+def _corners(grid: Table) -> np.ndarray:
+    return np.transpose([[grid[name].min(), grid[name].max()] for name in grid.meta["axes"]])
+
+
+def _figure(width: float, height: float, panels: int = 1) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    return figure, [figure.add_subplot(1, panels, k + 1) for k in range(panels)]
+
+
+def _label(axes: Axes, x: str, y: str | None = None) -> None:
+    for letter, axis, name in (("x", axes.xaxis, x), ("y", axes.yaxis, y)):
+        if name:
+            form = next((form for form in _LABELS if f"{name}_".startswith(f"{form}_")), name)
+            band = name.removeprefix(form).replace("_", " in ", 1)
+            axis.set_label_text(_LABELS.get(form, name.replace("_", " ")) + band)
+            if is_logarithmic(name):
+                axes.set(**{f"{letter}scale": "log"})
+                _plain_ticks(axis)
+
+
+def _plain_ticks(axis: Axis) -> None:
+    axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _draw_limit(axes: Axes, limits: Table, level: int, **look: object) -> None:
+    """A hollow point marks a limit that lies beyond the grid."""
+    x, y = (np.asarray(limits[name]) for name in (limits.meta["axes"][0], f"limit_{level}"))
+    beyond = np.asarray(limits[f"beyond_{level}"])
+    (line,) = axes.plot(x, y, marker="o", ms=2.5, lw=1, **look)  # type: ignore[arg-type]
+    axes.plot(x[beyond], y[beyond], "o", ms=4, mfc="white", color=line.get_color())
+
+
+def _draw_curves(
+    left: Axes | None, right: Axes, tables: Tables, label: str | None = None, **look: str
+) -> None:
+    curve, tradeoff = tables["curve"][tables["curve"]["mocks"] > 0], tables["tradeoff"]
+    if left:
+        (name,) = curve.meta["axes"]
+        left.plot(curve[name], curve["completeness"], marker="o", ms=2.5, lw=1, **look)  # type: ignore[arg-type]
+        left.fill_between(
+            curve[name], curve["low"], curve["high"], color=look["color"], alpha=0.15, lw=0
+        )
+        left.set(ylim=(0, 1.03), ylabel="completeness of the selected rows")
+        _label(left, name)
+    # No false detection at all is drawn at half of one, which is as low as the area can tell.
+    rate = np.maximum(tradeoff["false"], 0.5) / tradeoff.meta["area_deg2"]
+    right.plot(rate, tradeoff["completeness"], drawstyle="steps-post", lw=1, label=label, **look)  # type: ignore[arg-type]
+    right.update_datalim([(factor / tradeoff.meta["area_deg2"], 0) for factor in (0.4, 10)])
+    source = " (flipped image)" if "caveat" in tradeoff.meta else ""
+    right.set(xscale="log", ylim=(0, 1.03), ylabel="completeness above a cut in score")
+    right.set_xlabel(f"false detections a square degree{source}")
+
+
+def _measured_against_true(
+    mocks: Table, name: str, error_label: str, error: Callable[[np.ndarray, np.ndarray], np.ndarray]
+) -> Figure:
+    figure, (left, right) = _figure(PAGE, 3, 2)
+    true, measured, found = (np.asarray(mocks[k]) for k in (name, f"{name}_found", "found"))
+    left.plot(
+        true[found],
+        measured[found],
+        "s",
+        ms=3,
+        mew=0.6,
+        mfc="none",
+        color="black",
+        label="selected",
+    )
+    left.plot(
+        true[~found],
+        measured[~found],
+        "+",
+        ms=3,
+        mew=0.6,
+        color=COLOURS[1],
+        label="detected, not selected",
+    )
+    left.plot(*[[true.min(), true.max()]] * 2, color="0.5", lw=0.7)
+    _label(left, name, name)
+    left.set(xlabel=f"true {left.get_xlabel()}", ylabel=f"measured {left.get_ylabel()}")
+    left.legend(loc="upper left")
+
+    errors = error(measured, true)[found & np.isfinite(measured)]
+    right.set(xlabel=error_label, ylabel="mocks")
+    if len(errors) > 1 and (scatter := mad_std(errors)):
+        middle = np.median(errors)
+        edges = middle + scatter * np.linspace(-5, 5, 21)
+        right.hist(np.clip(errors, edges[0], edges[-1]), list(edges), color="0.8")
+        z = np.linspace(-5, 5, 200)
+        bell = len(errors) * 0.5 * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        right.plot(
+            middle + scatter * z,
+            bell,
+            color=COLOURS[0],
+            lw=1,
+            label=f"{middle:+.2f} ± {scatter:.2f}",
+        )
+        right.legend()
+    return figure

@@ -1,0 +1,1 @@
+"""Running many jobs: on all cores, with a checkpoint for each."""
