@@ -111,7 +111,8 @@ class Field:
         measures the noise and the PSF if they are not given.
         """
         try:
-            stack = np.ma.array(images, np.float32, copy=True, order="C").filled(np.nan)
+            with np.errstate(over="ignore"):  # a value beyond float32 is missing
+                stack = np.ma.array(images, np.float32, copy=True, order="C").filled(np.nan)
         except (TypeError, ValueError):
             raise InputError("images must be numeric arrays, all of one shape.") from None
         stack = stack[None] if stack.ndim == 2 else stack

@@ -85,7 +85,7 @@ class Pipeline:
     def __call__(self, field: Field) -> Result:
         seconds: dict[str, float] = {}
         with _timed("prepare", seconds):
-            field = self.prepare(field)
+            field = _checked_field(self.prepare(field))
         with _timed("segmenter", seconds):
             segmentations = _checked_segmentations(self.segmenter(field), field)
         with _timed("detector", seconds):
@@ -123,6 +123,12 @@ def _meta(field: Field) -> dict[str, Any]:
     return {"bands": list(field.names), "pixel_scale": field.pixel_scale}
 
 
+def _checked_field(field: Field) -> Field:
+    if not isinstance(field, Field):
+        raise InputError(f"A prepare stage must return a Field, not {type(field).__name__}.")
+    return field
+
+
 def _checked_segmentations(found: Sequence[Segmentation], field: Field) -> tuple[Segmentation, ...]:
     if not isinstance(found, Sequence) or not all(isinstance(s, Segmentation) for s in found):
         raise InputError("A segmenter must return a list of Segmentations.")
@@ -137,6 +143,8 @@ def _checked_detections(table: Table, field: Field) -> Table:
     detections = conform(table, DETECTIONS, ("x", "y", "band"), "A detector")
     if not np.isfinite(detections["x"] + detections["y"]).all():
         raise InputError("A detector must give every row a finite x and y.")
+    if unknown := set(detections["band"].tolist()) - set(field.names):
+        raise InputError(f"A detector returned the band '{min(unknown)}', which the field lacks.")
     detections["id"][:] = np.arange(1, len(detections) + 1)
     detections.meta = _meta(field)
     return detections

@@ -43,7 +43,8 @@ def text(header: fits.Header, card: str) -> str:
 def zero_point(header: fits.Header) -> tuple[float, str] | None:
     """The magnitude of one count."""
     for card in ZERO_POINT_CARDS:
-        if value := number(header, card):  # pipelines write 0 for "not calibrated"
+        value = number(header, card)
+        if value and abs(value) < 99:  # pipelines write 0, 99 or -9999 for "not calibrated"
             return value, card
     if (flux := number(header, "FLUXMAG0") or 0) > 0:
         return 2.5 * math.log10(flux), "FLUXMAG0"

@@ -124,7 +124,9 @@ def _require_one_grid(
     paths: list[Path], shapes: list[tuple[int, ...]], systems: list[WCS | None]
 ) -> None:
     remedy = "Resample the bands onto one pixel grid, or search them one at a time."
-    (ny, nx), first = shapes[0], systems[0]
+    ny, nx = shapes[0]
+    anchor = next((k for k, wcs in enumerate(systems) if wcs is not None), 0)
+    first = systems[anchor]
     x, y = np.meshgrid([0, nx / 2, nx - 1], [0, ny / 2, ny - 1])
     for path, shape, wcs in zip(paths[1:], shapes[1:], systems[1:], strict=True):
         if shape != shapes[0]:
@@ -132,6 +134,9 @@ def _require_one_grid(
                 f"{path} is {shape[1]} × {shape[0]} pixels, but {paths[0]} is {nx} × {ny}. {remedy}"
             )
         if first is not None and wcs is not None:
-            offset = first.pixel_to_world(x, y).separation(wcs.pixel_to_world(x, y)).arcsec.max()
+            here, there = (each.pixel_to_world(x, y).icrs for each in (first, wcs))
+            offset = here.separation(there).arcsec.max()
             if (pixels := offset / headers.wcs_pixel_scale(first)) > GRID_TOLERANCE:
-                raise InputError(f"{path} is up to {pixels:.1f} pixels off {paths[0]}. {remedy}")
+                raise InputError(
+                    f"{path} is up to {pixels:.1f} pixels off {paths[anchor]}. {remedy}"
+                )

@@ -74,6 +74,8 @@ def constant_fill(image: Floats) -> Mask:
     """Find the strips, borders and gaps that were filled with one value."""
     fill = np.zeros(image.shape, bool)
     for pixels, marked in ((image, fill), (image.T, fill.T)):
+        if pixels.shape[1] < FILL_RUN and _is_quantised(image):
+            continue  # so short a line may be constant by chance
         same = pixels[:, 1:] == pixels[:, :-1]
         run = min(FILL_RUN, same.shape[1] | 1)
         lines = np.flatnonzero(same.sum(1) >= run - 1)
@@ -82,3 +84,9 @@ def constant_fill(image: Floats) -> Mask:
         equal = np.isin(image, np.unique(image[fill]))
         fill = ndimage.binary_propagation(fill, mask=equal)
     return fill
+
+
+def _is_quantised(image: Floats) -> bool:
+    """Whether values other than the commonest, which may be the fill, often repeat."""
+    counts = np.sort(np.unique(image[np.isfinite(image)], return_counts=True)[1])[:-1]
+    return bool(len(counts) < counts.sum() / 2)

@@ -43,7 +43,8 @@ class BasicPrepare:
 
     def __call__(self, field: Field) -> Field:
         level, unit = _rough_sky(field)
-        images = np.clip(field.images - level, -BRIGHTEST * unit, BRIGHTEST * unit) / unit
+        with np.errstate(over="ignore"):  # what overflows is clipped anyway
+            images = np.clip((field.images - level) / unit, -BRIGHTEST, BRIGHTEST)
         mesh = max((self.sky_mesh or np.inf) / field.pixel_scale, FINEST_MESH)
         sky, sources = fit_sky(images, field.valid, mesh)
         images -= sky if self.sky_mesh else -level / unit

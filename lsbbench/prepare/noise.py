@@ -15,6 +15,8 @@ _CLIPPED_STD = math.sqrt(
 ENOUGH = 250_000
 # Resampling kernels rarely correlate pixels this far apart, and galaxies still look flat.
 FAR_LAG = 4
+# Most stacks stay below this correlation of adjacent pixels, and their noise is taken as white.
+NEARLY_WHITE = 0.2
 
 
 def clipped_statistics(values: Floats) -> tuple[float, float]:
@@ -40,10 +42,22 @@ def noise_between(image: Floats, valid: Mask, lag: int) -> float:
     return clipped_statistics(np.concatenate(differences))[1] / 2**0.5
 
 
-def neighbour_correlation(image: Floats, valid: Mask) -> float:
-    """The correlation of the noise in adjacent pixels, away from sources."""
+def neighbour_correlation(image: Floats, valid: Mask, lag: int = 1) -> float:
+    """The correlation of the noise in pixels `lag` apart, away from sources."""
     blocks, count = block_mean(image, valid, 2 * FAR_LAG)
     level, spread = clipped_statistics(blocks[count > 0])
     valid = valid & block_repeat(blocks < level + 2 * spread, 2 * FAR_LAG, image.shape)
     far = noise_between(image, valid, FAR_LAG)
-    return 1 - (noise_between(image, valid, 1) / far) ** 2 if far else 0.0
+    return 1 - (noise_between(image, valid, lag) / far) ** 2 if far else 0.0
+
+
+def correlation_gain(image: Floats, valid: Mask) -> float:
+    """How many times noisier a sum over many pixels is than it would be in white noise.
+
+    For a correlation that is the same along both axes, this is 1 + 2 Σ_lag rho(lag).
+    """
+    adjacent = neighbour_correlation(image, valid)
+    if adjacent < NEARLY_WHITE + 3 / math.sqrt(image.size):  # three standard errors
+        return 1.0
+    further = (max(neighbour_correlation(image, valid, lag), 0) for lag in range(2, FAR_LAG))
+    return 1 + 2 * (adjacent + sum(further))

@@ -33,7 +33,8 @@ def fit_ellipse(
     steps = np.array([stride, stride, MAX_TURN / 2, start.b / 8])
     best = _descend(image, labels, label, start.a, ring_width, first, low, high, steps)
     x, y, angle, b = best.tolist()
-    return Ellipse(x, y, start.a, b, angle), bool((np.abs(best - first) > 0.999 * room).any())
+    at_bound = (np.abs(best - first) > 0.999 * room).any() or b <= low[3]
+    return Ellipse(x, y, start.a, b, angle), bool(at_bound)
 
 
 @kernel

@@ -41,6 +41,8 @@ class Profile:
         The local noise of one pixel.
     missing, blended
         The innermost radius at which a pixel is missing, or belongs to another object.
+    gain
+        The factor by which correlation raises the noise of a sum over many pixels.
     """
 
     radius: Floats
@@ -52,6 +54,7 @@ class Profile:
     noise: float
     missing: float = math.inf
     blended: float = math.inf
+    gain: float = 1.0
 
     def usable(self, error_bar: float) -> Ints:
         """The rings `error_bar` errors above the background, inside the first that is below it."""
@@ -86,6 +89,7 @@ def measure_profile(
     ellipse: Ellipse,
     ring_width: float,
     background: tuple[float, float],
+    gain: float,
 ) -> Profile:
     """Average `image` (smoothed; NaN where missing) in rings.
 
@@ -103,11 +107,11 @@ def measure_profile(
     pixels, radii, total, squares = sums[rings].T
     mean = total / pixels
     # Smoothing ties neighbours together, and a few pixels can't vouch for less than the noise.
-    scatter = np.sqrt(np.maximum(squares / pixels - mean**2, (noise / SMOOTHING) ** 2))
+    scatter = np.sqrt(np.maximum(squares / pixels - mean**2, (gain * noise / SMOOTHING) ** 2))
     error = scatter * np.minimum(SMOOTHING / np.sqrt(pixels), 1)
     outer = (rings + 1) * ring_width
     area = whole[rings]
-    return Profile(radii / pixels, mean, error, outer, area, centre, noise, missing, blended)
+    return Profile(radii / pixels, mean, error, outer, area, centre, noise, missing, blended, gain)
 
 
 def fit_disc(profile: Profile, error_bar: float) -> Disc:
@@ -154,7 +158,7 @@ def _curve_of_growth(profile: Profile, rings: int) -> dict[str, float]:
     return {
         "extent": profile.outer[rings - 1],
         "flux": flux,
-        "snr": growth[-1] / (profile.noise * math.sqrt(profile.area[:rings].sum())),
+        "snr": growth[-1] / (profile.gain * profile.noise * math.sqrt(profile.area[:rings].sum())),
         "r_e": profile.outer[np.argmax(growth >= flux / 2)] if flux > 0 else math.nan,
     }
 

@@ -26,6 +26,7 @@ from lsbbench.detectors.rings.table import Measurement, tabulate
 from lsbbench.field import Field
 from lsbbench.filters import wavelength
 from lsbbench.options import require_at_least, require_positive
+from lsbbench.prepare.noise import correlation_gain
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
 
@@ -47,6 +48,7 @@ class _View:
     background: LocalBackground
     psf_fwhm: float
     max_peak: float
+    gain: float
 
     @property
     def ring_width(self) -> float:
@@ -119,6 +121,7 @@ class RingsDetector:
             )
         images = field.in_sigma()
         smoothed = list(map(mean_filter, images, field.valid))
+        gains = list(map(correlation_gain, images, field.valid))
         limits = [self._max_peak(name) for name in field.names]
         least_class1 = (self.class1_area or math.inf) / field.pixel_scale**2
         numbers, found = itertools.count(1), []
@@ -129,7 +132,7 @@ class RingsDetector:
                 sky = LocalBackground(
                     images[k], field.valid[k], classes == 0, self.background_window
                 )
-                views.append(_View(k, smoothed[k], classes, sky, fwhm, limits[k]))
+                views.append(_View(k, smoothed[k], classes, sky, fwhm, limits[k], gains[k]))
             for level, labels, owners, region in _objects(classes):
                 number = next(numbers)
                 is_class1 = region.top_class == 1 and region.area >= least_class1
@@ -163,21 +166,19 @@ class RingsDetector:
             return [replace(blank, rejected_by=rule)]
 
         pixels = view.smoothed, view.classes, owners, region.label
-        background = view.background.at(start.x, start.y)
+        setting = view.ring_width, view.background.at(start.x, start.y), view.gain
         ellipse, at_bound = fit_ellipse(view.smoothed, owners, region.label, start, view.ring_width)
         if rules.centre_outside(ellipse, labels, region.label):
             fitted = replace(blank, rejected_by="centre_outside")
         else:
-            disc = fit_disc(
-                measure_profile(*pixels, ellipse, view.ring_width, background), self.error_bar
-            )
+            disc = fit_disc(measure_profile(*pixels, ellipse, *setting), self.error_bar)
             rule = self.judge(disc, view.psf_fwhm, view.max_peak)
             flags = Flag.AT_BOUND if at_bound else Flag(0)
             fitted = replace(blank, ellipse=ellipse, disc=disc, rejected_by=rule, flags=flags)
         if not (is_class1 and fitted.rejected_by):
             return [fitted]
 
-        disc = unfitted_disc(measure_profile(*pixels, start, view.ring_width, background), start)
+        disc = unfitted_disc(measure_profile(*pixels, start, *setting), start)
         rule = _first(too_faint=rules.too_faint(disc, self.class1_snr))
         return [fitted, replace(blank, disc=disc, rejected_by=rule, flags=Flag.NO_PROFILE_FIT)]
 

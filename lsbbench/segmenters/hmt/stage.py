@@ -87,7 +87,8 @@ class HMTSegmenter:
         segmentations = []
         for clip in self.clip:
             name = "hmt" if clip is None else f"hmt_clip{clip:g}"
-            tree, gains = plant(np.minimum(images, clip or HIGHEST), valid, binning, levels)
+            ceiling = min(clip or HIGHEST, HIGHEST)
+            tree, gains = plant(np.minimum(images, ceiling), valid, binning, levels)
             model = self._fit(tree, name)
             maps = mpm_map(posterior(tree, model), brightness(model, gains), self.min_contrast)
             segmentations.append(
