@@ -1,0 +1,18 @@
+"""What all tests share."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def sky():
+    """The folder of survey images."""
+    if not os.environ.get("LSBBENCH_SKY"):
+        pytest.skip("Survey images are not shipped: set LSBBENCH_SKY to the folder that has them.")
+    return Path(os.environ["LSBBENCH_SKY"])
