@@ -4,6 +4,9 @@ defaults:
   - paper_int
   - override /simulations: paper_grid
 
+segmenter:
+  clip: [20] # σ
+
 hydra:
   sweeper:
     params:

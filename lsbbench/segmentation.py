@@ -19,7 +19,8 @@ class Segmentation:
     classes
         (y, x) small integers: 0 is sky, and classes rise with brightness.
     strength
-        (y, x) float32: a continuous estimate of the light above the sky, in units of the noise.
+        (y, x) float32: a continuous measure of the light above the sky. For ``hmt`` and ``sep`` it
+        is in σ of a pixel; for the filters, in σ of the filtered sky.
     """
 
     name: str

@@ -1,7 +1,7 @@
 # A completeness run of seconds: 4 × 2 cells, 3 mocks each, in six small fields.
 size: 384 # pixels a side
 pixel_scale: 0.4 # arcsec
-bands: [g, r]
+bands: [g, i]
 zero_point: 30
 psf_fwhm: 1.3 # arcsec
 depth: [26.5, 26.0] # the noise of one pixel, mag/arcsec²

@@ -130,11 +130,9 @@ def write_report(made: Report, folder: Path) -> None:
 def report(outcome: Outcome) -> None:
     """Print the main figures."""
     summary, of = outcome.summary, outcome.summary["metrics"].get
-    say(
-        f"Found {of('found'):.0f} of {of('mocks'):.0f} mocks: completeness {of('completeness'):.3f} "
-        f"({of('completeness_low'):.3f} to {of('completeness_high'):.3f}).",
-        "bold",
-    )
+    interval = f"{of('completeness_low'):.3f} to {of('completeness_high'):.3f}"
+    share = f"completeness {of('completeness'):.3f} ({interval})"
+    say(f"Found {of('found'):.0f} of {of('mocks'):.0f} mocks: {share}.", "bold")
     if lost := [f"{stage} {of(f'lost_{stage}'):.0f}" for stage in LOSSES if of(f"lost_{stage}")]:
         say(f"Lost at: {', '.join(lost)}.")
     if of("found") > 1:
@@ -162,11 +160,9 @@ def report(outcome: Outcome) -> None:
         f"Limits are in {summary['band']}, for r_e ≥ {summary['large_r_e']:g}″. "
         f"One false detection counts as {1 / of('area_deg2'):.3g} a square degree."
     )
-    if of("real_selected_per_deg2") is not None:
+    if (real := of("real_selected_per_deg2")) is not None:
         say(FLIP_CAVEAT)
-        say(
-            f"The upper limit is all that the images give: {of('real_selected_per_deg2'):.0f} a deg²."
-        )
+        say(f"The upper limit is all that the images give: {real:.0f} a square degree.")
     say(f"Tables, plots and {SELECTION} are in {outcome.folder}; look at grid.png.")
 
 

@@ -51,7 +51,7 @@ def detect(config: Config, log: RunLog) -> Outcome:
 
 
 def read_inputs(config: Config) -> tuple[Field, Config, list[dict[str, Any]]]:
-    """Return a config's field, its ``data`` section with absolute paths, and the files' identity."""
+    """Return a config's field, its ``data`` section with absolute paths, and the files' hashes."""
     data = data_options(config["data"])
     field, inputs = read_data(data), [identify(Path(file)) for file in data.files]
     return field, to_mapping(data) | {"files": [each["path"] for each in inputs]}, inputs

@@ -117,15 +117,13 @@ def _hydra(request: Request) -> Iterator[tuple[Hydra, list[str]]]:
     _require_keys_apply(request)
     with stored.filled_store(request.config_dirs, "simulations" in request.keys) as store:
         overrides = [_with_own_files(word, store) for word in request.overrides]
+        saved = read_yaml(request.base) if request.base else {}
         sets = {word.partition("=")[0] for word in overrides}
-        if (
-            "population" not in sets
-            and not request.base
-            and any(k.startswith("population.") for k in sets)
-        ):
+        has_population = "population" in sets or saved.get("population")
+        if not has_population and any(key.startswith("population.") for key in sets):
             overrides.insert(0, "population=default")
-        if request.base:
-            _start_from(request.base, store)
+        if saved:
+            _start_from(saved, store)
         loader = ConfigLoaderImpl(create_config_search_path(None))
         try:
             yield Hydra("lsbbench", loader), overrides
@@ -161,9 +159,9 @@ def _with_own_files(word: str, store: ConfigStore) -> str:
     return f"{group}={','.join(names)}"
 
 
-def _start_from(path: Path, store: ConfigStore) -> None:
+def _start_from(saved: Config, store: ConfigStore) -> None:
     """Make a saved config the primary one. Its stages become the default choices."""
-    saved, primary = read_yaml(path), stored.primary()
+    primary = stored.primary()
     for entry in primary["defaults"][1:]:
         (group,) = entry
         if saved.get(group) is None:

@@ -62,7 +62,7 @@ def make_axis(mocks: Table, name: str, bins: int) -> Axis:
         padded = np.concatenate([[2 * at[0] - at[1]], at, [2 * at[-1] - at[-2]]])
         edges = back((padded[1:] + padded[:-1]) / 2)
     else:
-        at = np.linspace(*forth(steps[[0, -1]]), bins + 1)
+        at = np.linspace(forth(steps[0]), forth(steps[-1]), bins + 1)
         centres, edges = back((at[1:] + at[:-1]) / 2), back(at)
     cell = np.where(np.isfinite(values), np.searchsorted(edges[1:-1], values), -1)
     return Axis(name, centres, edges, cell)

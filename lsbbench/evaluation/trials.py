@@ -125,7 +125,7 @@ def _search_flipped(pipeline: Pipeline, baseline: Result) -> Table:
 
 
 def _judge(mocks: Table, match: np.ndarray, result: Result, matching: Matching) -> Table:
-    def matched(name: str, blank: object) -> np.ndarray:
+    def matched(name: str, blank: float) -> np.ndarray:
         return np.append(np.asarray(result.catalog[name]), blank)[match]  # −1 takes the blank
 
     judged = mocks.copy()

@@ -18,7 +18,7 @@ _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 
 
 def read_table(path: Path) -> Table:
-    """Read a table, whose form is told from its content. Text stays text, for the caller to check."""
+    """Read a table of any form, told by its content. Text stays text, for the caller to check."""
     try:
         raw = path.read_bytes()
     except OSError as error:
@@ -65,18 +65,19 @@ def _read_text(text: str, path: Path) -> Table:
     # The right separator gives the most lines with several cells, one of them a number.
     mark = max(splits, key=lambda mark: sum(map(_is_data, splits[mark])))
     rows = splits[mark]
-    first = next(
-        (k for k, row in enumerate(rows) if _is_data(row) and not row[0].startswith("#")), None
-    )
-    if first is None:
+    is_data = [_is_data(row) and not row[0].startswith("#") for row in rows]
+    if not any(is_data):
         raise InputError(f"{path} has no rows of numbers.")
+    # A title may hold a number too, so the data start below the first line of words alone.
+    words = next((k for k, row in enumerate(rows) if _is_heading(row)), len(rows))
+    if not any(is_data[words:]):
+        raise InputError(f"{path} has no line of column names above its numbers.")
+    first = is_data.index(True, words)
     data = [row for row in rows[first:] if not row[0].startswith("#")]
     width = Counter(map(len, data)).most_common(1)[0][0]
-    headings = [[row[0].lstrip("# "), *row[1:]] for row in rows[:first] if sum(map(bool, row)) > 1]
+    headings = [[row[0].lstrip("# "), *row[1:]] for row in rows[:first] if _is_heading(row)]
     if mark == " ":
         headings = [[cell for cell in row if cell] for row in headings]
-    if not headings:
-        raise InputError(f"{path} has no line of column names above its numbers.")
     names = next((row for row in reversed(headings) if len(row) == width), headings[-1])
     return _columns(names, data, mark, path)
 
@@ -92,6 +93,10 @@ def _split(lines: list[str], mark: str) -> list[list[str]]:
 
 def _is_data(row: list[str]) -> bool:
     return len(row) > 1 and any(map(_NUMBER.fullmatch, row))
+
+
+def _is_heading(row: list[str]) -> bool:
+    return sum(map(bool, row)) > 1 and not _is_data(row)
 
 
 def _columns(names: list[str], data: list[list[str]], mark: str, path: Path) -> Table:

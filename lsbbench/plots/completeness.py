@@ -1,6 +1,7 @@
 """Figures of a measurement of completeness, after those of Vollmer et al. 2013."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from astropy.stats import mad_std
@@ -18,7 +19,7 @@ Tables = Mapping[str, Table]
 COLUMN, PAGE = 3.6, 7.4
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
-STYLE = {
+STYLE: dict[Any, Any] = {
     "font.size": 8,
     "legend.fontsize": 7,
     "legend.frameon": False,
@@ -73,7 +74,7 @@ def recovery_figure(tables: Tables) -> Figure:
     for k, fate in enumerate(fates):
         these = mocks[mocks["lost_at"] == fate]
         name = f"lost: {fate.replace('_', ' ')}" if fate else "found"
-        look = {"marker": "D", "mfc": "none", "color": COLOURS[k - 1], "ms": 3} if fate else {}
+        look: Any = {"marker": "D", "mfc": "none", "color": COLOURS[k - 1], "ms": 3} if fate else {}
         look = look or {"marker": "+", "color": "black", "ms": 4}
         axes.plot(
             these["r_e"], these["mu_e"], ls="", mew=0.6, label=f"{name} ({len(these)})", **look
@@ -158,21 +159,21 @@ def _plain_ticks(axis: Axis) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def _draw_limit(axes: Axes, limits: Table, level: int, **look: object) -> None:
+def _draw_limit(axes: Axes, limits: Table, level: int, **look: Any) -> None:
     """A hollow point marks a limit that lies beyond the grid."""
     x, y = (np.asarray(limits[name]) for name in (limits.meta["axes"][0], f"limit_{level}"))
     beyond = np.asarray(limits[f"beyond_{level}"])
-    (line,) = axes.plot(x, y, marker="o", ms=2.5, lw=1, **look)  # type: ignore[arg-type]
+    (line,) = axes.plot(x, y, marker="o", ms=2.5, lw=1, **look)
     axes.plot(x[beyond], y[beyond], "o", ms=4, mfc="white", color=line.get_color())
 
 
 def _draw_curves(
-    left: Axes | None, right: Axes, tables: Tables, label: str | None = None, **look: str
+    left: Axes | None, right: Axes, tables: Tables, label: str | None = None, **look: Any
 ) -> None:
     curve, tradeoff = tables["curve"][tables["curve"]["mocks"] > 0], tables["tradeoff"]
     if left:
         (name,) = curve.meta["axes"]
-        left.plot(curve[name], curve["completeness"], marker="o", ms=2.5, lw=1, **look)  # type: ignore[arg-type]
+        left.plot(curve[name], curve["completeness"], marker="o", ms=2.5, lw=1, **look)
         left.fill_between(
             curve[name], curve["low"], curve["high"], color=look["color"], alpha=0.15, lw=0
         )
@@ -180,7 +181,7 @@ def _draw_curves(
         _label(left, name)
     # No false detection at all is drawn at half of one, which is as low as the area can tell.
     rate = np.maximum(tradeoff["false"], 0.5) / tradeoff.meta["area_deg2"]
-    right.plot(rate, tradeoff["completeness"], drawstyle="steps-post", lw=1, label=label, **look)  # type: ignore[arg-type]
+    right.plot(rate, tradeoff["completeness"], drawstyle="steps-post", lw=1, label=label, **look)
     right.update_datalim([(factor / tradeoff.meta["area_deg2"], 0) for factor in (0.4, 10)])
     source = " (flipped image)" if "caveat" in tradeoff.meta else ""
     right.set(xscale="log", ylim=(0, 1.03), ylabel="completeness above a cut in score")
@@ -209,7 +210,7 @@ def _measured_against_true(
         ms=3,
         mew=0.6,
         color=COLOURS[1],
-        label="detected, not selected",
+        label="rejected",
     )
     left.plot(*[[true.min(), true.max()]] * 2, color="0.5", lw=0.7)
     _label(left, name, name)

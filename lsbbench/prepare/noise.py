@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from lsbbench.arrays import Floats, Mask, block_mean, block_repeat
+from lsbbench.jit import kernel
 
 CLIP = 3.0
 # The standard deviation of a unit Gaussian cut at ±CLIP.
@@ -13,6 +14,7 @@ _CLIPPED_STD = math.sqrt(
 )
 # More values than this improve a standard deviation by less than 0.2 %.
 ENOUGH = 250_000
+ROUGHLY_ENOUGH = 4000
 # Resampling kernels rarely correlate pixels this far apart, and galaxies still look flat.
 FAR_LAG = 4
 # Most stacks stay below this correlation of adjacent pixels, and their noise is taken as white.
@@ -24,12 +26,25 @@ def clipped_statistics(values: Floats) -> tuple[float, float]:
     sample = values.ravel()[:: values.size // ENOUGH | 1].astype(float)
     if not sample.size:
         return 0.0, 0.0
-    low, mean, high = np.quantile(sample, [0.16, 0.5, 0.84])
+    low, mean, high = np.quantile(sample[:: sample.size // ROUGHLY_ENOUGH | 1], [0.16, 0.5, 0.84])
     std = (high - low) / 2 or sample.std()
     for _ in range(5):
-        core = sample[np.abs(sample - mean) <= CLIP * std]
-        mean, std = core.mean(), core.std() / _CLIPPED_STD
+        mean, std = _core_statistics(sample, mean, CLIP * std)
+        std /= _CLIPPED_STD
     return float(mean), float(std)
+
+
+@kernel
+def _core_statistics(values: Floats, centre: float, reach: float) -> tuple[float, float]:
+    count = total = squares = 0.0
+    for k in range(np.uint64(len(values))):
+        offset = values[k] - centre
+        inside = abs(offset) <= reach
+        count += 1.0 if inside else 0.0
+        total += offset if inside else 0.0
+        squares += offset * offset if inside else 0.0
+    shift = total / max(count, 1)
+    return centre + shift, np.sqrt(max(squares / max(count, 1) - shift * shift, 0))
 
 
 def noise_between(image: Floats, valid: Mask, lag: int) -> float:
