@@ -126,7 +126,7 @@ def _search_flipped(pipeline: Pipeline, baseline: Result) -> Table:
 
 def _judge(mocks: Table, match: np.ndarray, result: Result, matching: Matching) -> Table:
     def matched(name: str, blank: float) -> np.ndarray:
-        return np.append(np.asarray(result.catalog[name]), blank)[match]  # −1 takes the blank
+        return np.asarray(np.append(result.catalog[name].data, blank)[match])  # −1: the blank
 
     judged = mocks.copy()
     judged["found"], judged["score"] = matched("selected", False), matched("score", np.nan)
