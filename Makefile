@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint model clean
 
 demo: .venv/.run
 	$(BIN)/lsbbench demo
@@ -15,6 +15,10 @@ lint: .venv/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Retrain selector=evidence on fresh simulations.
+model: .venv/.run
+	$(BIN)/python -m training.train
 
 clean:
 	rm -rf .venv

@@ -1,11 +1,11 @@
 # Every key of the command line. `lsbbench stages` lists the stages and their options.
 defaults:
   - _self_
-  - prepare: basic
+  - prepare: deep
   - segmenter: hmt
-  - detector: rings
-  - clusterer: radius
-  - selector: ngvs
+  - detector: sersic
+  - clusterer: overlap
+  - selector: evidence
   - simulations: null # a scene
   - population: null # mocks for your own images, or in place of the scene's
   - experiments: null

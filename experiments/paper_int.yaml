@@ -8,7 +8,13 @@ defaults:
 
 by_stage: # each applies only if that stage is chosen, so segmenter=sep gets the paper's own too
   segmenter:
-    hmt: {classes: 6, clip: [20, null]} # σ; both maps are searched
+    hmt:
+      classes: 6
+      clip: [20, null] # σ; both maps are searched
+      scales: [] # the pixels as they are
+      shifts: 1
+      tolerance: 1.0e-5
+      sample: 1000000
     sep: {thresholds: [1.2], min_areas: [200]} # σ; pixels
   detector:
     rings: {class1_area: null} # the search for class-1 objects belongs to section 6

@@ -24,6 +24,7 @@ class Flag(enum.IntFlag):
     AT_BOUND = 8
     NO_PROFILE_FIT = 16
     OTHER_BAND = 32
+    NUCLEATED = 64
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,50 @@ RING_DETECTIONS = {
     "profile": Spec("uJy/arcsec2", "mean surface brightness of each ring"),
     "profile_err": Spec("uJy/arcsec2", "standard error of each ring"),
 }
+# These are passed on to the candidates too, for the reference band.
+SERSIC_DETECTIONS = {
+    "mag_err": Spec("mag", "1-sigma error of mag"),
+    "r_e_err": Spec("arcsec", "1-sigma error of r_e"),
+    "sersic_n": Spec("", "Sersic index"),
+    "sersic_n_err": Spec("", "1-sigma error of the Sersic index"),
+    "mag_nucleus": Spec("mag", "magnitude of the nucleus, which mag leaves out; NaN without one"),
+}
+# What the evidence selector weighs. Each is a column of the detections, with ev_ before its name.
+EVIDENCE = {
+    "significance": "ln of the S/N, with the sky's real noise at its size",
+    "confusion": "ln of that noise over white noise",
+    "resolved": "ln of the circularised half-light radius in PSF widths",
+    "size": "ln of r_e in arcsec",
+    "size_error": "ln of the relative error of its radius",
+    "faintness": "mean surface brightness, as g mag/arcsec2 at a typical colour",
+    "roundness": "b/a",
+    "concentration": "ln of the Sersic index",
+    "misfit": "ln of the reduced chi-squared",
+    "nucleus": "the nucleus's share of the light, on a log scale",
+    "pedestal": "the local sky over its brightness, on a log scale",
+    "tilt": "the local sky's slope across it over its brightness, on a log scale",
+    "colour": "g - i as the bands imply it, drawn towards 0.7 where they say little",
+    "colour_error": "the error of that colour",
+    "discord": "misfit of the bands to any one colour, on a log scale",
+    "one_band": "share of the light that is lacking outside the band that stands out most",
+    "central": "ln of the light of compact sources at its centre, over its own",
+    "crowding": "ln of the light of compact sources on it, over its own",
+    "density": "ln of the number of compact sources in the field to a square PSF width",
+    "halo": "ln of the r^-3 wings of all sources at its place, over its brightness",
+    "roughness": "ln of the noise around it, over that of the whole field",
+    "runs_on": "significance of the light along its major axis beyond 2 r_e, on a log scale",
+    "ridge": "significance of the best straight line through it, on a log scale",
+    "ridge_share": "the brightness of that line over its own",
+    "coverage": "share of its half-light ellipse that has data",
+    "clear": "share of that ellipse that is free of other sources",
+    "glare": "ln of the light subtracted from that ellipse, over its own",
+    "one_point": "ln of the S/N of one point source in its place, over its own",
+    "few_points": "the same for three point sources",
+    "knot": "significance of the highest compact peak left after the fit, on a log scale",
+    "lopsided": "ln of the rms residual of eight sectors, in sigma",
+    "weakest_part": "significance of the second faintest sector, on a log scale",
+    "outskirts": "significance of the light outside r_e, on a log scale",
+}
 CANDIDATES = {
     "id": Spec("", "row number, from 1, in order of score", np.int32(0)),
     "name": Spec("", "IAU-style name; from x and y where there is no WCS", ""),
@@ -75,7 +120,7 @@ CANDIDATES = {
     "y": _SHARED["y"],
     "ra": Spec("deg", "ICRS right ascension"),
     "dec": Spec("deg", "ICRS declination"),
-    "score": Spec("", "higher for a surer LSB galaxy; negative if a rule rejected it"),
+    "score": Spec("", "higher for a surer LSB galaxy; rows that a hard rule rejected rank last"),
     "selected": Spec("", "the verdict", False),
     "mag": Spec("mag", "total magnitude in the reference band"),
     "mu_e": Spec(_SB, "mean surface brightness inside r_e, reference band"),
@@ -131,7 +176,8 @@ def conform(table: Table, specs: Mapping[str, Spec], required: tuple[str, ...], 
     for name in table.colnames:
         if name not in specs:
             whole[name] = table[name]
-    known = {**RING_DETECTIONS, **NGVS_CANDIDATES, **specs}
+    known = {f"ev_{name}": Spec("", meaning) for name, meaning in EVIDENCE.items()}
+    known |= {**RING_DETECTIONS, **SERSIC_DETECTIONS, **NGVS_CANDIDATES, **specs}
     for column in whole.itercols():
         found = known.get(column.info.name) or _per_band_spec(column.info.name)
         if found and not column.info.description:

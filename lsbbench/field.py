@@ -46,6 +46,33 @@ class Band:
 
 
 @dataclass(frozen=True, eq=False)
+class Foreground:
+    """The compact and bright sources that were taken out of a field, on a coarser grid.
+
+    Attributes
+    ----------
+    size, unit
+        The width of that grid's pixels, in the field's; each band's σ on it.
+    sources
+        A row for each: its shape, as `lsbbench.models.fitter` defines it, and its fluxes.
+    model
+        (band, y, x): their light, in σ.
+    held_back, share
+        The images are faded where the model is bright: what that took, and the share that it left.
+    sound
+        False where the data are missing or defective.
+    """
+
+    size: int
+    unit: Floats
+    sources: Floats
+    model: Floats
+    held_back: Floats
+    share: Floats
+    sound: Mask
+
+
+@dataclass(frozen=True, eq=False)
 class Field:
     """Images in one or more bands. Build one with `from_arrays` or `lsbbench.read_field`.
 
@@ -67,6 +94,8 @@ class Field:
         The celestial WCS of the full image, or None.
     origin
         (x, y) of this field's first pixel in the full image.
+    foreground
+        What ``prepare=deep`` subtracted besides the sky, or None.
     """
 
     images: NDArray[np.float32]
@@ -76,6 +105,7 @@ class Field:
     noise: NDArray[np.float32] | None = None
     wcs: WCS | None = None
     origin: tuple[int, int] = (0, 0)
+    foreground: Foreground | None = None
 
     def __post_init__(self) -> None:
         require_positive(pixel_scale=self.pixel_scale)

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
+f32 = np.float32
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
@@ -15,7 +17,7 @@ def kernel(function: F) -> F:
     """Compile `function` as a serial kernel that releases the GIL, and cache the machine code.
 
     numba's cache misses a change to a callee in another file, so a kernel calls only kernels of
-    its own file. Where no cache folder is writable, the kernel is compiled anew in each process.
+    its own file, and `fast_exp`. Where no cache folder is writable, each process compiles anew.
     """
     return _compile(function)
 
@@ -34,3 +36,14 @@ def _compile(function: F, **more: bool) -> F:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:
         return cast(F, numba.njit(**options)(function))
+
+
+@lean_kernel
+def fast_exp(x: np.float32) -> np.float32:
+    """exp(x) for x ≤ 0, to 2e-7 and no lower than e⁻⁸⁰. Unlike libm's, it vectorises."""
+    t = max(x, f32(-80)) * f32(1.44269504)
+    whole = np.floor(t + f32(0.5))
+    r = (t - whole) * f32(0.69314718)
+    tail = f32(1 / 24) + r * (f32(1 / 120) + r * f32(1 / 720))
+    series = f32(1) + r * (f32(1) + r * (f32(0.5) + r * (f32(1 / 6) + r * tail)))
+    return f32(series * np.int32((np.int32(whole) + 127) << 23).view(np.float32))

@@ -21,11 +21,11 @@ from lsbbench.segmentation import Segmentation
 log = logging.getLogger(__name__)
 
 DEFAULT_STAGES = {
-    "prepare": "basic",
+    "prepare": "deep",
     "segmenter": "hmt",
-    "detector": "rings",
-    "clusterer": "radius",
-    "selector": "ngvs",
+    "detector": "sersic",
+    "clusterer": "overlap",
+    "selector": "evidence",
 }
 
 

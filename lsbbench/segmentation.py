@@ -21,11 +21,14 @@ class Segmentation:
     strength
         (y, x) float32: a continuous measure of the light above the sky. For ``hmt`` and ``sep`` it
         is in σ of a pixel; for the filters, in σ of the filtered sky.
+    resolution
+        The maps are constant on blocks this many pixels wide.
     """
 
     name: str
     classes: NDArray[np.uint8]
     strength: NDArray[np.float32]
+    resolution: int = 1
 
     def __post_init__(self) -> None:
         classes = np.asarray(self.classes)

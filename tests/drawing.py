@@ -7,6 +7,8 @@ from scipy import ndimage
 from lsbbench import Field, Pipeline, stage
 
 SCALE, ZERO_POINT, FWHM = 0.4, 30.0, 1.0  # arcsec a pixel, mag, arcsec
+# The quadtree as the paper has it, on the pixels themselves.
+PLAIN_TREE = {"scales": [], "shifts": 1, "tolerance": 1e-5, "sample": 1_000_000}
 
 
 def noise(*shape, seed=0, blur=0.0):
@@ -54,7 +56,7 @@ def small_pipeline(**changes):
     """The paper's stages, for images too small for its border."""
     stages = {
         "prepare": stage("prepare", "basic"),
-        "segmenter": stage("segmenter", "hmt", classes=5),
+        "segmenter": stage("segmenter", "hmt", classes=5, **PLAIN_TREE),
         "detector": stage("detector", "rings", border=8),
         "clusterer": stage("clusterer", "radius"),
         "selector": stage("selector", "cuts"),

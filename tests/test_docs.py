@@ -41,11 +41,22 @@ def _images(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "specs",
-    [catalog.CANDIDATES, catalog.NGVS_CANDIDATES, catalog.DETECTIONS, catalog.RING_DETECTIONS],
+    [
+        catalog.CANDIDATES,
+        catalog.NGVS_CANDIDATES,
+        catalog.DETECTIONS,
+        catalog.RING_DETECTIONS,
+        catalog.SERSIC_DETECTIONS,
+    ],
 )
 def test_the_catalogue_page_has_every_column_as_the_code_defines_it(specs):
     for name, spec in specs.items():
         assert f"| `{name}` | {spec.unit} | {spec.description} |" in page("catalogue")
+
+
+def test_the_pipeline_page_has_all_the_evidence():
+    for name, meaning in catalog.EVIDENCE.items():
+        assert f"| `{name}` | {meaning} |" in page("pipeline")
 
 
 def test_the_catalogue_page_has_every_flag():

@@ -141,7 +141,8 @@ def report(outcome: Outcome) -> None:
             f"and r_e by {100 * of('r_e_bias'):.0f} ± {100 * of('r_e_scatter'):.0f} %."
         )
     prefix = "completeness_at_"
-    cuts = [("selected", f"{of('false_per_deg2'):.0f}", "")]
+    one = 1 / of("area_deg2")
+    cuts = [("selected", f"{of('false_per_deg2'):.0f}" if of("false") else f"< {one:.0f}", "")]
     for rate in (k.removeprefix(prefix) for k in summary["metrics"] if k.startswith(prefix)):
         cuts.append(("cut in score", f"≤ {rate}", f"_at_{rate}"))
     show_table(
@@ -158,11 +159,11 @@ def report(outcome: Outcome) -> None:
     )
     say(
         f"Limits are in {summary['band']}, for r_e ≥ {summary['large_r_e']:g}″. "
-        f"One false detection counts as {1 / of('area_deg2'):.3g} a square degree."
+        f"One false detection counts as {figure(one, 0 if one > 10 else 2)} a square degree."
     )
     if (real := of("real_selected_per_deg2")) is not None:
         say(FLIP_CAVEAT)
-        say(f"The upper limit is all that the images give: {real:.0f} a square degree.")
+        say(f"If every row selected in your images were false, it would be {real:.0f} a deg².")
     say(f"Tables, plots and {SELECTION} are in {outcome.folder}; look at grid.png.")
 
 

@@ -64,7 +64,7 @@ class RunLog(logging.Handler):
         with folder.claim() as finished:
             if not finished:
                 self._path = folder.path / LOG
-                self.flush()
+                logging.getLogger(__name__).info("Starting %s in %s", folder.command, folder.path)
             yield finished["summary"] if finished else None
 
     @contextlib.contextmanager

@@ -1,5 +1,5 @@
 """Stages that gather the detections of one object: ``detections → candidates``."""
 
-from lsbbench.clusterers import radius
+from lsbbench.clusterers import overlap, radius
 
-__all__ = ["radius"]
+__all__ = ["overlap", "radius"]

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 from astropy.table import Table
 
-from lsbbench.arrays import Ints
-from lsbbench.catalog import MEMBERS, Flag, mean_surface_brightness, ragged
+from lsbbench.arrays import Ints, Mask
+from lsbbench.catalog import MEMBERS, SERSIC_DETECTIONS, Flag, mean_surface_brightness, ragged
 from lsbbench.filters import blue_to_red
 
 MAG_PER_E_FOLD = 2.5 / np.log(10)
@@ -16,12 +16,12 @@ _FROM_BEST = (
 )  # fmt: skip
 
 
-def merge_groups(detections: Table, groups: Ints) -> Table:
+def merge_groups(detections: Table, groups: Ints, minor: Mask | None = None) -> Table:
     """Return a candidate for each number in `groups`.
 
     Position and shape come from the best-constrained accepted fit, in the reference band if it has
     one. Each band's photometry comes from the same object as that fit where possible, so that
-    colours compare like with like.
+    colours compare like with like. Detections marked `minor` give way to all others.
     """
     bands = detections.meta["bands"]
     of = {name: np.asarray(detections[name]) for name in detections.colnames}
@@ -33,7 +33,9 @@ def merge_groups(detections: Table, groups: Ints) -> Table:
         order = np.lexsort((looseness, *reversed(faults), group))
         return order[np.unique(group[order], return_index=True)[1]]
 
-    best = best_of_each(~accepted, unmeasured, of["band"] != bands[0])
+    best = best_of_each(
+        ~accepted if minor is None else minor, ~accepted, unmeasured, of["band"] != bands[0]
+    )
     candidates = Table({name: of[name][best] for name in _FROM_BEST})
     candidates["detection"] = of["id"][best]
     candidates["flags"] |= Flag.OTHER_BAND * (of["band"][best] != bands[0])
@@ -56,6 +58,11 @@ def merge_groups(detections: Table, groups: Ints) -> Table:
 
     reference = per_band[bands[0]]
     candidates["mag"], candidates["mu_0"] = reference["mag"], reference["mu_0"]
+    for name in (name for name in SERSIC_DETECTIONS if name in of):
+        is_shape = not name.startswith("mag")  # or else it is the reference band's
+        candidates[name] = np.where(
+            is_shape | (of["band"][best] == bands[0]), of[name][best], np.nan
+        )
     candidates["mu_e"] = mean_surface_brightness(
         reference["mag"], of["r_e"][best], of["axis_ratio"][best]
     )

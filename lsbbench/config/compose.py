@@ -207,7 +207,7 @@ def _explain(error: Exception, loader: ConfigLoaderImpl, overrides: list[str]) -
         return f"Can't read '{error.override}'. Write key=value, and a list as [a,b]."
     if found := re.match(r"Ambiguous value for argument '((.*?)=(.*))'", message):
         word, key, values = found.groups()
-        as_list = "" if key in stored.GROUPS else f", or write {key}=[{values}] for a list"
+        as_list = "" if key in stored.GROUPS else f"; a key that takes a list wants [{values}]"
         return f"'{word}' has several values. Add -m to sweep them{as_list}."
     if found := re.match(r"Could not override '([^']*)'", message):
         groups = [w.split(",")[0] for w in overrides if w.partition("=")[0] in stored.GROUPS]

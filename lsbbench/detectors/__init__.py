@@ -1,5 +1,5 @@
 """Stages that measure objects: ``Field, segmentations → detections``."""
 
-from lsbbench.detectors import rings
+from lsbbench.detectors import rings, sersic
 
-__all__ = ["rings"]
+__all__ = ["rings", "sersic"]

@@ -57,7 +57,7 @@ def make_axis(mocks: Table, name: str, bins: int) -> Axis:
     forth, back = (np.log, np.exp) if is_logarithmic(name) and steps[0] > 0 else (np.array,) * 2
     if len(steps) == 1:
         centres, edges = steps, back(forth(steps) + np.array([-0.5, 0.5]))
-    elif len(steps) <= max(min(MOST_STEPS, len(values) // 2), bins):
+    elif len(steps) <= min(MOST_STEPS, len(values) / 2):
         centres, at = steps, forth(steps)
         padded = np.concatenate([[2 * at[0] - at[1]], at, [2 * at[-1] - at[-2]]])
         edges = back((padded[1:] + padded[:-1]) / 2)

@@ -34,11 +34,14 @@ def find_loss(mock: Table, match: int, result: Result, matching: Matching) -> tu
     if all((each.classes[y, x] > 0).mean() < LEAST_COVER for each in result.segmentations):
         return "segmenter", "not_segmented"
     _, near, distance = matching.pairs(mock, detections, scale, any_size=True)
-    if accepted[near].any():
-        return "detector", "wrong_size"
-    if len(near):
-        return "detector", detections["rejected_by"][near[distance.argmin()]]
-    return "detector", "off_centre"
+    if len(alike):
+        return "detector", detections["rejected_by"][alike[0]]
+    # A row of another size is a neighbour or a fragment, and its rule says nothing of the mock.
+    near = near[np.argsort(distance)]
+    rules = np.asarray(detections["rejected_by"])[near][np.isnan(detections["r_e"][near])]
+    if telling := [rule for rule in rules.tolist() if rule not in ("", "too_small")]:
+        return "detector", telling[0]
+    return "detector", "wrong_size" if len(near) else "off_centre"
 
 
 def _half_light_pixels(mock: Row, result: Result) -> tuple[np.ndarray, np.ndarray]:

@@ -125,7 +125,8 @@ def metrics(outcomes: Outcomes, options: EvaluationOptions) -> dict[str, float]:
     if outcomes.real_selected is not None:
         numbers["real_selected_per_deg2"] = outcomes.real_selected / area
     false_scores = np.append(np.sort(outcomes.false["score"])[::-1], -np.inf)
-    for rate in options.false_rates:
+    # An area in which a rate allows no false detection at all can't measure that rate.
+    for rate in (rate for rate in options.false_rates if rate * area >= 1):
         allowed = min(math.floor(rate * area), len(false_scores) - 1)
         kept = np.asarray(mocks["score"]) > false_scores[allowed]
         numbers |= {f"completeness_at_{rate:g}": kept.mean(), **limits(kept, f"_at_{rate:g}")}

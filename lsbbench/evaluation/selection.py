@@ -1,6 +1,7 @@
 """The chance that a galaxy of a given size and surface brightness is selected."""
 
 import json
+import logging
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
@@ -18,7 +19,10 @@ from lsbbench.arrays import Floats, Mask
 from lsbbench.catalog import COMPLETENESS
 from lsbbench.errors import InputError
 
+log = logging.getLogger(__name__)
+
 FORMAT_VERSION = 1
+FEW = 30
 PARAMETERS = (
     "plateau", "faint", "faint_slope", "faint_curve", "faint_width",
     "bright", "bright_width", "small", "small_width", "large", "large_width",
@@ -57,7 +61,7 @@ class SelectionFunction:
     def __call__(self, r_e: ArrayLike, mu_e: ArrayLike, *, extrapolate: bool = False) -> Any:
         """Return the completeness at true r_e (arcsec) and mu_e (mag/arcsec²).
 
-        Outside the range of the mocks it is NaN, unless `extrapolate` is set.
+        Beyond the range of the mocks and its margins it is NaN, unless `extrapolate` is set.
         """
         size = np.asarray(r_e.to_value("arcsec") if isinstance(r_e, units.Quantity) else r_e, float)
         t, mu = np.log(np.where(size > 0, size, np.nan) / self.pivot), np.asarray(mu_e, float)
@@ -112,20 +116,36 @@ class SelectionFunction:
                 (np.median(mu_e), 5, bright - 10, faint + 10),
                 (0.5, 2, -10, 10),
                 (0, 0.5, -5, 5),
-                (0.3, 0.5, 0.02, 3),
+                (-1.0, 0.5, -4, 1),
                 (bright - 2, 4, bright - 10, faint),
-                (0.3, 0.3, 0.02, 1),
+                (-1.0, 0.5, -4, 0),
                 (t.min() - 1, 2, t.min() - 5, t.max()),
-                (0.15, 0.2, 0.01, 0.5),
+                (-1.7, 0.5, -5, -0.5),
                 (t.max() + 1, 2, t.min(), t.max() + 5),
-                (0.15, 0.2, 0.01, 0.5),
+                (-1.7, 0.5, -5, -0.5),
             ]
         )
         # An edge far outside the mocks feels no pull, so the edges also start just inside.
         starts = np.tile(prior, (3, 1))
         starts[1, 7] = np.median(t)
         starts[2, [5, 7, 9]] = bright, t.min(), t.max()
-        best = _most_probable(lambda p: _chance(p, t, mu_e), found, starts, spread, low, high)
+        # Widths are fitted as logarithms, so that it takes many mocks to make an edge sharp.
+        is_width = np.char.endswith(PARAMETERS, "_width")
+
+        def linear(p: Floats) -> Floats:
+            return np.where(is_width, np.exp(p * is_width), p)
+
+        best = linear(
+            _most_probable(lambda p: _chance(linear(p), t, mu_e), found, starts, spread, low, high)
+        )
+        if min(found.sum(), (~found).sum()) < FEW:
+            log.warning(
+                "The selection function is only a rough guess: %d mocks were found and %d missed. "
+                "It needs %d of each.",
+                found.sum(),
+                (~found).sum(),
+                FEW,
+            )
         ranges = (float(r_e.min()), float(r_e.max())), (float(bright), float(faint))
         return cls(dict(zip(PARAMETERS, best.tolist(), strict=True)), pivot, *ranges, band, len(t))
 

@@ -6,6 +6,7 @@ import logging
 import os
 import re
 import sqlite3
+import textwrap
 import time
 import warnings
 from collections.abc import Iterator, Mapping
@@ -75,7 +76,7 @@ def track(folder: Path, metrics: Mapping[str, float], name: str, options: Tracki
             client, experiment = _open(options)
             return _log(client, experiment, folder, metrics, name)
     except Exception as error:  # databases, servers and MLflow itself each raise their own kinds
-        reason = (str(error).strip().splitlines() or [type(error).__name__])[0][:200]
+        reason = _reason(error)
         message = (
             f"The MLflow store {options.store} failed: {reason}\nThe results are safe in {folder}. "
             "The same command, with a working tracking.uri, logs them without running again."
@@ -83,10 +84,21 @@ def track(folder: Path, metrics: Mapping[str, float], name: str, options: Tracki
         raise InputError(without_passwords(message)) from None
 
 
+def _reason(error: BaseException) -> str:
+    """The system's own words if it is behind the error, or else the error's first line."""
+    cause: BaseException | None = error
+    while cause is not None:
+        if isinstance(cause, OSError) and isinstance(cause.strerror, str):
+            return f"{cause.strerror.lower()}."
+        cause = cause.__cause__ or cause.__context__
+    return textwrap.shorten(str(error).strip().partition("\n")[0] or type(error).__name__, 200)
+
+
 @contextlib.contextmanager
 def _quiet_mlflow() -> Iterator[None]:
     os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")  # its own 7 take four minutes
+    os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "30")
     before = logging.root.manager.disable
     logging.disable(logging.WARNING)  # it reports each step of creating a database

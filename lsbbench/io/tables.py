@@ -14,6 +14,8 @@ from astropy.table import Column, Table
 from lsbbench.errors import InputError
 
 _SIGNATURES = {b"SIMPLE  =": "fits", b"\x1f\x8b": "fits", b"<": "votable"}
+# A spreadsheet's errors, such as #N/A and ####, are values that the user must hear of.
+_COMMENT = re.compile(r"#(?![A-Z/0]{2,}[!?]?$|#{2,}$)")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 
 
@@ -65,7 +67,7 @@ def _read_text(text: str, path: Path) -> Table:
     # The right separator gives the most lines with several cells, one of them a number.
     mark = max(splits, key=lambda mark: sum(map(_is_data, splits[mark])))
     rows = splits[mark]
-    is_data = [_is_data(row) and not row[0].startswith("#") for row in rows]
+    is_data = [_is_data(row) and not _COMMENT.match(row[0]) for row in rows]
     if not any(is_data):
         raise InputError(f"{path} has no rows of numbers.")
     # A title may hold a number too, so the data start below the first line of words alone.
@@ -73,7 +75,7 @@ def _read_text(text: str, path: Path) -> Table:
     if not any(is_data[words:]):
         raise InputError(f"{path} has no line of column names above its numbers.")
     first = is_data.index(True, words)
-    data = [row for row in rows[first:] if not row[0].startswith("#")]
+    data = [row for row in rows[first:] if not _COMMENT.match(row[0])]
     width = Counter(map(len, data)).most_common(1)[0][0]
     headings = [[row[0].lstrip("# "), *row[1:]] for row in rows[:first] if _is_heading(row)]
     if mark == " ":

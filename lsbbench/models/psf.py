@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import special
@@ -19,6 +19,7 @@ FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 _KERNEL_LOSS = 0.001
 _MOST_FWHM = 25
 _SINC_HALF_WIDTH = 10
+_gauss_legendre = cache(np.polynomial.legendre.leggauss)
 
 
 def before_pixel(fwhm: float) -> float:
@@ -128,7 +129,7 @@ def _moffat_response(dx: Floats, dy: Floats, alpha: float, beta: float) -> Float
     image = profile(dx, dy)
     # Further out, a pixel's mean and its central value differ by about β² / (6 r²).
     near_x, near_y = abs(dx) < 24, abs(dy) < 24
-    nodes, weights = np.polynomial.legendre.leggauss(3 + int(4 / max(alpha, 0.3)))
+    nodes, weights = _gauss_legendre(3 + int(4 / max(alpha, 0.3)))
     fine = profile(np.add.outer(dx[near_x], nodes / 2), np.add.outer(dy[near_y], nodes / 2))
     image[np.ix_(near_y, near_x)] = np.einsum("yjxi,j,i->yx", fine, weights, weights) / 4
     return image * ((beta - 1) / (math.pi * alpha**2))

@@ -19,6 +19,8 @@ Tables = Mapping[str, Table]
 COLUMN, PAGE = 3.6, 7.4
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+# With fewer mocks in a cell, limits are noise and are not drawn.
+LEAST_FOR_LIMITS = 3
 STYLE: dict[Any, Any] = {
     "font.size": 8,
     "legend.fontsize": 7,
@@ -53,17 +55,21 @@ def grid_figure(tables: Tables) -> Figure:
         for cell in grid[grid["mocks"] > 0]:
             ink = "white" if cell["completeness"] > 0.6 else "0.25"
             text = f"{cell['found']}/{cell['mocks']}"
-            axes.text(cell[x], cell[y], text, ha="center", va="center", size=5, color=ink)
-    for level, dashes in zip(LEVELS, ("--", "-"), strict=True):
-        _draw_limit(axes, tables["limits"], level, color=COLOURS[1], ls=dashes, label=f"{level} %")
+            place = {"xytext": (0, 3), "textcoords": "offset points", "ha": "center"}
+            axes.annotate(text, (cell[x], cell[y]), size=5, color=ink, **place)  # type: ignore[arg-type]
+    if np.median(grid["mocks"]) >= LEAST_FOR_LIMITS:
+        for level, dashes in zip(LEVELS, ("--", "-"), strict=True):
+            look = {"color": COLOURS[1], "ls": dashes, "label": f"{level} %", "zorder": 2}
+            _draw_limit(axes, tables["limits"], level, **look)
+        figure.legend(loc="outside upper center", ncols=2)
     _label(axes, x, y)
     for axis, name in ((axes.xaxis, x), (axes.yaxis, y)):
         steps = np.unique(np.asarray(grid[name]))
-        if len(steps) <= 12:
-            axis.set_ticks(steps, [f"{step:.3g}" for step in steps])
+        labels = [f"{step:.3g}" for step in steps]
+        if len(set(labels)) == len(steps) <= 12:
+            axis.set_ticks(steps, labels)
             axis.set_ticks([], minor=True)
     axes.set(xlim=edges[0][[0, -1]], ylim=edges[1][[0, -1]])
-    figure.legend(loc="outside upper center", ncols=2)
     return figure
 
 
@@ -71,14 +77,17 @@ def recovery_figure(tables: Tables) -> Figure:
     """Each mock by size and surface brightness, and the stage that lost it (figure 11)."""
     mocks, (figure, (axes,)) = tables["mocks"], _figure(COLUMN + 0.6, 3.6)
     fates = ["", *dict.fromkeys(tables["losses"]["lost_at"].tolist())]
+    points = np.column_stack([mocks["r_e"], mocks["mu_e"]])
+    if len(np.unique(points.round(6), axis=0)) < len(points):  # a grid's repeats would coincide
+        jitter = np.random.default_rng(0).uniform(-1, 1, points.shape)
+        points = points * (1 + jitter * [0.03, 0]) + jitter * [0, 0.08]
+        axes.set_title("repeats are scattered slightly", size=7)
     for k, fate in enumerate(fates):
-        these = mocks[mocks["lost_at"] == fate]
+        these = points[np.asarray(mocks["lost_at"]) == fate]
         name = f"lost: {fate.replace('_', ' ')}" if fate else "found"
         look: Any = {"marker": "D", "mfc": "none", "color": COLOURS[k - 1], "ms": 3} if fate else {}
         look = look or {"marker": "+", "color": "black", "ms": 4}
-        axes.plot(
-            these["r_e"], these["mu_e"], ls="", mew=0.6, label=f"{name} ({len(these)})", **look
-        )
+        axes.plot(*these.T, ls="", mew=0.6, label=f"{name} ({len(these)})", **look)
     _label(axes, "r_e", "mu_e")
     figure.legend(loc="outside upper center", ncols=3, handletextpad=0, columnspacing=0.8)
     return figure
@@ -179,10 +188,14 @@ def _draw_curves(
         )
         left.set(ylim=(0, 1.03), ylabel="completeness of the selected rows")
         _label(left, name)
-    # No false detection at all is drawn at half of one, which is as low as the area can tell.
-    rate = np.maximum(tradeoff["false"], 0.5) / tradeoff.meta["area_deg2"]
+    # The curve starts at one false detection, which is the lowest rate that the area can tell.
+    rate = np.maximum(tradeoff["false"], 1) / tradeoff.meta["area_deg2"]
+    rate, tradeoff = (
+        a[max(int(np.sum(tradeoff["false"] <= 1)) - 1, 0) :] for a in (rate, tradeoff)
+    )
+    right.plot(rate[:1], tradeoff["completeness"][:1], "o", ms=2.5, color=look["color"])
     right.plot(rate, tradeoff["completeness"], drawstyle="steps-post", lw=1, label=label, **look)
-    right.update_datalim([(factor / tradeoff.meta["area_deg2"], 0) for factor in (0.4, 10)])
+    right.update_datalim([(factor / tradeoff.meta["area_deg2"], 0) for factor in (0.8, 10)])
     source = " (flipped image)" if "caveat" in tradeoff.meta else ""
     right.set(xscale="log", ylim=(0, 1.03), ylabel="completeness above a cut in score")
     right.set_xlabel(f"false detections a square degree{source}")

@@ -42,6 +42,7 @@ def overview(result: Result) -> Figure:
         )
     marked = f", the best {MOST_MARKED} marked" if len(chosen) > MOST_MARKED else ""
     title = f"{' + '.join(field.names)}: {len(chosen)} selected of {len(result.catalog)}{marked}"
+    title += " (ellipses at 2 $r_e$)"
     whole.set(title=title, xlabel="x (pixels)", ylabel="y (pixels)")
 
     for k, row in enumerate(best):

@@ -1,5 +1,5 @@
 """Stages that make a raw field ready to search: ``Field → Field``."""
 
-from lsbbench.prepare import basic
+from lsbbench.prepare import basic, deep
 
-__all__ = ["basic"]
+__all__ = ["basic", "deep"]

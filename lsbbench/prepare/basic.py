@@ -18,6 +18,8 @@ log = logging.getLogger(__name__)
 
 # In pixels: what a well-sampled camera has, for a field that holds no star at all.
 ASSUMED_FWHM = 4.0
+# In pixels. No camera is so oversampled: a wider PSF is a mistake of units.
+WIDEST_PSF = 100
 # In pixels. A finer sky mesh would hold too few values to clip.
 FINEST_MESH = 16
 # In σ. Brighter pixels are cut back to this, so that sums of squares fit in float32.
@@ -84,6 +86,11 @@ def _rough_sky(field: Field) -> tuple[Floats, Floats]:
 
 def _with_psf(field: Field) -> tuple[Band, ...]:
     widths = {band.name: band.psf_fwhm for band in field.bands if band.psf_fwhm}
+    if (widest := max(widths.values(), default=0)) > WIDEST_PSF * field.pixel_scale:
+        raise InputError(
+            f"A PSF of {widest:g} arcsec is {widest / field.pixel_scale:.0f} pixels wide, and the "
+            f"limit is {WIDEST_PSF}. Check data.psf_fwhm and data.pixel_scale."
+        )
     if len(widths) == len(field.bands):
         return field.bands
     for name, image, valid in zip(field.names, field.in_sigma(), field.valid, strict=True):

@@ -1,5 +1,5 @@
 """Stages that judge candidates: ``Field, segmentations, detections, candidates → candidates``."""
 
-from lsbbench.selectors import cuts, ngvs
+from lsbbench.selectors import cuts, evidence, ngvs
 
-__all__ = ["cuts", "ngvs"]
+__all__ = ["cuts", "evidence", "ngvs"]

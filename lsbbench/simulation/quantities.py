@@ -17,7 +17,7 @@ class Quantity:
     default: float = math.nan
 
 
-_MAGNITUDE = Limits(-50, 100)
+_MAGNITUDE = Limits(-50, 90)  # short of 99, which catalogues write for "no value"
 _IN_SIGMA = Limits(1e-6, 1e9)
 _LENGTH = Limits(1e-4, 1e4)
 MU = "mag / arcsec2"

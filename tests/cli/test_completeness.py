@@ -59,7 +59,14 @@ def test_a_parallel_sweep_fills_a_new_store_and_is_paired(tmp_path):
         (row,) = (row for row in sweep if (row["segmenter"], row["seed"]) == chosen)
         assert run.data.metrics["completeness"] == row["completeness"]
         assert run.data.tags["version.numpy"] == np.__version__
-        assert {"grid.png", "grid.pdf", "grid.ecsv", "config.yaml", "selection.json"} <= artifacts
+        assert {
+            "grid.png",
+            "grid.pdf",
+            "grid.ecsv",
+            "config.yaml",
+            "selection.json",
+            "run.log",
+        } <= artifacts
     assert list(sweep["paired_with"]) == [0, 1, 0, 1]
     assert sweep["gain"][2] == sweep["completeness"][2] - sweep["completeness"][0]
     assert (tmp_path / "s/sweep.png").stat().st_size > 10_000
@@ -146,6 +153,8 @@ def test_mocks_come_from_the_users_table(images, tmp_path):
     [
         ("x,y,mag\n9,9,20\n", ["no column for the size", "r_e"]),
         ("x,y,mag,r_e\n9,9,20,3\n9,9,20,-1\n", ["Row 2", "'r_e'", "-1"]),
+        ("x,y,mag,r_e\n9,9,20,3\n#N/A,9,20,3\n", ["Row 2", "'x'", "#N/A"]),
+        ("x,y,mag,r_e\n9,9,99,3\n", ["Row 1", "'mag'", "99"]),
         ("x,y,mag,r_e\n9,9,faint,3\n", ["Row 1", "'mag'", "faint"]),
     ],
 )

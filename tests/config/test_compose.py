@@ -19,7 +19,7 @@ STAGES = [(kind, name) for kind in KINDS for name in registered(kind)]
 PAPER = yaml.safe_load("""
 basic: {sky_mesh: 75}
 hmt: {band_levels: [0], faintest: 0.5, min_contrast: 0.1, max_correlation: 0.2, variance_floor: 1,
-      max_iterations: 100, tolerance: 0.00001, sample: 1000000}
+      max_iterations: 100, tolerance: 0.00001, sample: 1000000, scales: [], shifts: 1}
 sep: {smooth: true}
 rings: {max_diameter: 200, border: 64, background_window: 512, error_bar: 3, min_points: 3,
         max_peak_blue: 30, max_peak_red: 60, max_centre_excess: 2, min_extension: 1.5,

@@ -76,7 +76,7 @@ def changed(**changes):
 def test_the_truth_scores_one_with_nothing_false():
     trials = scene_trials()
     metrics = measure(trials, scripted(trials)).metrics
-    assert metrics["completeness"] == metrics["completeness_at_100"] == 1
+    assert metrics["completeness"] == metrics["completeness_at_1000"] == 1
     assert metrics["mocks"] == 60
     assert metrics["false"] == metrics["mag_bias"] == metrics["r_e_scatter"] == 0
 
@@ -186,13 +186,15 @@ def test_the_cut_in_score_trades_completeness_for_purity():
 
     def with_impostor(truth):  # the score rises with r_e
         truth.add_row([0, 0, third_largest - 1e-6, 20, 1])
+        truth.add_row([0, 399, 99, 20, 1])
         return truth
 
-    report = measure(trials, scripted(trials, with_impostor), false_rates=(100, 200))
-    assert 100 < 1 / area < 200
-    assert report.metrics["completeness_at_100"] == 3 / 30
-    assert report.metrics["completeness_at_200"] == 1
-    assert_array_equal(report.tables["tradeoff"]["false"][:5], [0, 0, 0, 1, 1])
+    report = measure(trials, scripted(trials, with_impostor), false_rates=(100, 200, 300))
+    assert 100 < 1 / area < 150
+    assert "completeness_at_100" not in report.metrics  # which this area is too small to tell
+    assert report.metrics["completeness_at_200"] == 3 / 30
+    assert report.metrics["completeness_at_300"] == 1
+    assert_array_equal(report.tables["tradeoff"]["false"][:5], [1, 1, 1, 2, 2])
 
 
 def test_on_real_sky_only_what_the_flipped_image_gives_is_false():

@@ -75,3 +75,10 @@ def test_all_or_nothing_can_be_fitted(found):
     mu_e = np.linspace(25, 28, 40)
     fit = SelectionFunction.fit(np.full(40, 3.0), mu_e, np.full(40, found), "g")
     assert fit(3, 26.5) == pytest.approx(float(found), abs=0.05)
+
+
+def test_a_few_mocks_make_no_sharp_edge_and_are_said_to_be_few(caplog):
+    r_e, mu_e = np.geomspace(2, 10, 20), np.tile([26.0, 27, 28, 29], 5)
+    fit = SelectionFunction.fit(r_e, mu_e, (mu_e < 27) & (r_e > 2.5) & (r_e < 6), "g")
+    assert fit(2, 26) > 0.01
+    assert "rough guess" in caplog.text

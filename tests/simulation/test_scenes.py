@@ -198,7 +198,7 @@ def test_a_users_scene_inherits_and_finds_files_beside_it(tmp_path):
     (tmp_path / "mine.yaml").write_text("base: quick\nsize: 500\nmocks: dwarfs.yaml")
     (tmp_path / "dwarfs.yaml").write_text("base: ngvs\nnumber: 7")
     scene = load_scene(tmp_path / "mine.yaml")
-    assert (scene.size, scene.bands, scene.mocks.number) == (500, ("g", "r"), 7)
+    assert (scene.size, scene.bands, scene.mocks.number) == (500, ("g", "i"), 7)
     (tmp_path / "loop.yaml").write_text("base: loop.yaml")
     with pytest.raises(InputError, match="its own base"):
         load_scene(tmp_path / "loop.yaml")

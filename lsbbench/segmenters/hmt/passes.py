@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsbbench.arrays import Floats, Ints
-from lsbbench.jit import lean_kernel
+from lsbbench.jit import fast_exp, lean_kernel
 
 STRETCH = 512
 _PITCH = STRETCH + 16  # rows a power of two apart would evict each other from the cache
@@ -74,17 +74,6 @@ def scratch(classes: int, terms: int) -> Scratch:
 
     like, message, posterior = (buffer(classes) for _ in range(3))
     return Scratch(like, message, posterior, buffer(3 + terms), buffer(terms), buffer(terms, float))
-
-
-@lean_kernel
-def _exp(x: np.float32) -> np.float32:
-    """exp(x) for x ≤ 0, to 2e-7 and no lower than e⁻⁸⁰. Unlike libm's, it vectorises."""
-    t = max(x, f32(-80)) * f32(1.44269504)
-    whole = np.floor(t + f32(0.5))
-    r = (t - whole) * f32(0.69314718)
-    tail = f32(1 / 24) + r * (f32(1 / 120) + r * f32(1 / 720))
-    series = f32(1) + r * (f32(1) + r * (f32(0.5) + r * (f32(1 / 6) + r * tail)))
-    return f32(series * np.int32((np.int32(whole) + 127) << 23).view(np.float32))
 
 
 @lean_kernel
@@ -196,7 +185,7 @@ def _likelihoods(at: Evidence, row: int, start: int, n: int, out: Floats, work: 
         floor = f32(0) if has_children else TINY
         for k in range(len(out)):
             for x in range(unsigned(n)):
-                out[k, x] = max(_exp(out[k, x] - top[x]), floor)
+                out[k, x] = max(fast_exp(out[k, x] - top[x]), floor)
         for x in range(unsigned(n)):
             log_scale += top[x]
     else:

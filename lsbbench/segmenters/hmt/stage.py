@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,8 @@ from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
 from lsbbench.segmenters.hmt import em
 from lsbbench.segmenters.hmt.emissions import Observations
-from lsbbench.segmenters.hmt.tree import Model, Tree, posterior
+from lsbbench.segmenters.hmt.scales import shifted_posterior, whitened
+from lsbbench.segmenters.hmt.tree import Model, Tree
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +38,12 @@ class HMTSegmenter:
         The number of classes, the sky included.
     clip
         Pixels are cut back to this many σ; null for none. Each level listed gives a segmentation.
+    scales
+        The image is segmented once for each of these block sizes, in PSF widths, after taking out
+        the local sky and rescaling to the noise of a block. An empty list is the paper's way: the
+        pixels as they are.
+    shifts
+        The posterior is averaged over this many shifted trees, which smooths their borders away.
     band_levels
         The level of the tree at which each band enters: at level n, as means of 2ⁿ × 2ⁿ pixels.
         One value, or one a band. Raise it for a band of much poorer resolution.
@@ -56,19 +64,23 @@ class HMTSegmenter:
         EM sees about this many pixels, spread over the image. The map is made from all.
     """
 
-    classes: int = 8
+    classes: int = 6
     clip: tuple[float | None, ...] = (30.0,)
+    scales: tuple[float, ...] = (1.0, 4.0, 16.0)
+    shifts: int = 6
     band_levels: tuple[int, ...] = (0,)
     faintest: float = 0.5
     min_contrast: float = 0.1
     max_correlation: float | None = 0.2
     variance_floor: float = 1.0
     max_iterations: int = 100
-    tolerance: float = 1e-5
-    sample: int = 1_000_000
+    tolerance: float = 1e-4
+    sample: int = 130_000
 
     def __post_init__(self) -> None:
         require_between(2, 32, classes=self.classes)
+        require_between(1, 64, shifts=self.shifts)
+        require_between(0.1, 1000, scales=self.scales)
         require_between(0, 8, band_levels=self.band_levels)
         require_between(0.01, 1, max_correlation=self.max_correlation)
         require_between(0.01, 100, faintest=self.faintest, variance_floor=self.variance_floor)
@@ -81,20 +93,34 @@ class HMTSegmenter:
 
     def __call__(self, field: Field) -> list[Segmentation]:
         levels = np.array(per_band(self.band_levels, len(field.bands), "segmenter.band_levels"))
+        segmentations = []
+        for size, images, valid, binning, units in self._views(field):
+            for clip in self.clip:
+                name = (
+                    "hmt" + f"_bin{size}" * bool(self.scales) + (f"_clip{clip:g}" if clip else "")
+                )
+                tree, gains = plant(
+                    np.minimum(images, min(clip or HIGHEST, HIGHEST)), valid, binning, levels
+                )
+                model = self._fit(tree, name)
+                marginals = shifted_posterior(tree, model, self.shifts)
+                classes, strength = mpm_map(marginals, brightness(model, gains), self.min_contrast)
+                maps = [block_repeat(a, size, field.shape) for a in (classes, strength * units)]
+                segmentations.append(Segmentation(name, maps[0], maps[1], size))
+        return segmentations
+
+    def _views(self, field: Field) -> Iterator[tuple[int, Floats, Mask, int, float]]:
+        """Yield a leaf's width, images in σ, their validity, the binning to do, and that σ."""
         images = field.in_sigma()
         valid = field.valid & (images > LOWEST)
         binning = binning_for(images, valid, self.max_correlation)
-        segmentations = []
-        for clip in self.clip:
-            name = "hmt" if clip is None else f"hmt_clip{clip:g}"
-            ceiling = min(clip or HIGHEST, HIGHEST)
-            tree, gains = plant(np.minimum(images, ceiling), valid, binning, levels)
-            model = self._fit(tree, name)
-            maps = mpm_map(posterior(tree, model), brightness(model, gains), self.min_contrast)
-            segmentations.append(
-                Segmentation(name, *(block_repeat(a, binning, field.shape) for a in maps))
-            )
-        return segmentations
+        if not self.scales:
+            yield binning, images, valid, binning, 1.0
+        else:
+            widths = np.sort(self.scales) * field.psf_fwhm_pixels.max()
+            sizes = [max(round(width), binning) for width in widths]
+            for size, blocks, seen, noise in whitened(images, valid, field.foreground, sizes):
+                yield size, blocks, seen & (blocks > LOWEST), 1, float(noise.mean())
 
     def _fit(self, tree: Tree, name: str) -> Model:
         forest = em.sample(tree, self.sample)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from lsbbench import InputError, stage
 from lsbbench.segmenters.hmt.stage import mpm_map
-from tests.drawing import disc, field_of, noise, star
+from tests.drawing import PLAIN_TREE, disc, field_of, noise, star
 
 SHAPE = (121, 150)
 LIGHT = disc(SHAPE, 10, 8, at=(70, 60))
@@ -16,7 +16,9 @@ IMAGES = LIGHT + noise(2, *SHAPE)
 
 
 def segment(images, sigma=1.0, **options):
-    return stage("segmenter", "hmt", **{"classes": 6} | options)(field_of(images, noise=sigma))
+    return stage("segmenter", "hmt", **PLAIN_TREE | {"classes": 6} | options)(
+        field_of(images, noise=sigma)
+    )
 
 
 def assert_shows_the_galaxy(segmentation, where=True):

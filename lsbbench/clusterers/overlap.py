@@ -1,0 +1,63 @@
+"""One row for a galaxy, however large or clumpy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from astropy.table import Table
+from scipy.spatial import KDTree
+
+from lsbbench.clusterers.merge import merge_groups
+from lsbbench.options import require_at_least, require_positive
+from lsbbench.registry import register
+
+
+@register("clusterer", "overlap")
+@dataclass(frozen=True)
+class OverlapClusterer:
+    """Let each galaxy, from the most significant down, take in the detections that lie on it.
+
+    Parameters
+    ----------
+    reach
+        How far a galaxy extends, in half-light radii along its own ellipse.
+    radius
+        The least reach, in arcsec.
+    max_contrast
+        A detection whose surface brightness is this many mag above the galaxy's is another galaxy,
+        unless it is within `radius` of the centre.
+    """
+
+    reach: float = 2.0
+    radius: float = 1.5
+    max_contrast: float = 2.5
+
+    def __post_init__(self) -> None:
+        require_positive(reach=self.reach, radius=self.radius)
+        require_at_least(0, max_contrast=self.max_contrast)
+
+    def __call__(self, detections: Table) -> Table:
+        of = {name: np.asarray(detections[name]) for name in detections.colnames}
+        points = (of["x"] + 1j * of["y"]) * detections.meta["pixel_scale"]
+        tree = KDTree(np.column_stack([points.real, points.imag]))
+        accepted = of["rejected_by"] == ""
+        # The bands of one object rank and compare together. Object 0 means that none was given.
+        _, same = np.unique(np.where(of["object"], of["object"], -of["id"]), return_inverse=True)
+        snr = np.bincount(same, np.fmax(of["snr"], 0) ** 2)[same]
+        light = np.bincount(same, np.nan_to_num(10 ** (-0.4 * of["mag"])))[same]
+        q, r_e = np.nan_to_num(of["axis_ratio"], nan=1), np.nan_to_num(of["r_e"])
+        brightness = light / np.maximum(q * r_e**2, 1e-6)
+        turn = np.exp(-1j * np.radians(np.nan_to_num(of["position_angle"])))
+
+        groups, follower = np.full(len(points), -1), np.zeros(len(points), bool)
+        for k in np.lexsort((-snr, ~accepted)):
+            if groups[k] >= 0:
+                continue
+            reach = self.reach * r_e[k] * accepted[k]
+            near = np.array(tree.query_ball_point(tree.data[k], max(reach, self.radius)))
+            near = near[groups[near] < 0]
+            offset = (points[near] - points[k]) * turn[k]
+            on_it = np.hypot(offset.real, offset.imag / q[k]) < reach
+            on_it &= brightness[near] <= brightness[k] * 10 ** (0.4 * self.max_contrast)
+            members = near[on_it | (np.abs(offset) <= self.radius)]
+            groups[members], follower[members] = k, same[members] != same[k]
+        return merge_groups(detections, groups, follower)

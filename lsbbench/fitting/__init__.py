@@ -1,0 +1,1 @@
+"""Fitting diffuse galaxies among their neighbours, and the evidence that they are real."""

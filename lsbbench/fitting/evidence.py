@@ -1,0 +1,181 @@
+"""What tells a galaxy from its impostors. Every figure is a ratio, or in physical units."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from lsbbench.arrays import Floats
+from lsbbench.field import Field
+from lsbbench.filters import TYPICAL_G_I, redness
+from lsbbench.fitting.galaxies import Galaxy, Model
+from lsbbench.models.fitter import SHAPE, SKY, paint
+from lsbbench.models.psf import FWHM_PER_SIGMA
+from lsbbench.prepare.binned import FLOOR
+from lsbbench.prepare.deep import SOFTNESS, stack_level
+from lsbbench.prepare.wings import HALO_CORE
+
+# g − i of the LSB galaxies and their impostors spreads by about this much.
+COLOURS, COLOUR_SPREAD = np.linspace(-1.5, 3.5, 51), 0.5
+# A band's flux may depart from the one-parameter colour law by this share.
+COLOUR_LAW_ERROR = 0.12
+_DIRECTIONS = np.exp(1j * np.pi * np.arange(36) / 36)[:, None]
+_ALONG = np.array([2.5, 3.5, 4.5, 6.0, 7.5, 9.0])
+_BEYOND = np.linspace(2, 5, 7)
+_AROUND = (np.linspace(3, 9, 6)[:, None] * np.exp(2j * np.pi * np.arange(20) / 20)).ravel()
+
+
+def weigh(model: Model, galaxy: Galaxy, field: Field) -> dict[str, float]:
+    """Return the evidence on one galaxy, by the names of `lsbbench.catalog.EVIDENCE`."""
+    binned, fit, source = model.binned, galaxy.fit, galaxy.fit.source
+    flux, snr = binned.combine(source.fluxes, fit.errors[:, 0])
+    flux, snr = max(flux, 1e-3), max(snr, 0.1)
+    area = 2 * math.pi * (source.radius**2 + (binned.fwhm / 2) ** 2)
+    level, gain = flux / area, model.bank.gain(source.radius)
+    arcsec = field.pixel_scale * binned.size
+    sky = fit.terms[:, SKY : SKY + 3].T @ binned.template
+    return {
+        "significance": math.log(snr / gain),
+        "confusion": math.log(gain),
+        "resolved": math.log(source.radius / binned.fwhm),
+        "size": math.log(source.r_e * arcsec),
+        "size_error": math.log(gain * math.sqrt(abs(fit.covariance[2, 2])) + 0.01),
+        "faintness": -2.5 * math.log10(level / stack_level(field, binned, 0)),
+        "roundness": source.axis_ratio,
+        "concentration": source.shape[5],
+        "misfit": math.log(max(fit.chi2, 1) / max(fit.blocks, 1)),
+        "nucleus": math.log1p(10 * (galaxy.nucleus.fluxes @ binned.template) / flux),
+        "pedestal": math.asinh(5 * sky[0] / level),
+        "tilt": math.log1p(10 * math.hypot(*sky[1:]) * source.r_e / level),
+        **_colours(source.fluxes, gain * fit.errors[:, 0], binned.template, field),
+        **_neighbours(model, galaxy, flux, level),
+        **_surroundings(model, galaxy),
+        **_structure(model, galaxy, level, snr),
+    }
+
+
+def _colours(fluxes: Floats, errors: Floats, template: Floats, field: Field) -> dict[str, float]:
+    """Agreement between the bands. With one band, each figure says that nothing is known."""
+    reds = np.array([redness(name) for name in field.names])
+    laws = template * 10 ** (0.4 * np.outer(COLOURS - TYPICAL_G_I, reds))
+    typical = template * abs(fluxes @ template)
+    variance = errors**2 + (COLOUR_LAW_ERROR * np.maximum(np.abs(fluxes), typical) / 2) ** 2
+    amount = np.maximum(laws @ (fluxes / variance) / (laws**2 @ (1 / variance)), 0)
+    chi2 = (fluxes - amount[:, None] * laws) ** 2 @ (1 / variance)
+    cost = chi2 + ((COLOURS - TYPICAL_G_I) / COLOUR_SPREAD) ** 2
+    posterior = np.exp((cost.min() - cost) / 2)
+    colour = posterior @ COLOURS / posterior.sum()
+
+    # What is left without the band that stands out most, against what a galaxy would leave.
+    others = np.arange(len(fluxes)) != np.argmax((fluxes - typical) / errors)
+    weights = template * others / errors**2
+    expected, measured = weights @ typical, weights @ fluxes
+    doubt = math.sqrt(weights @ template) + 1e-12
+    return {
+        "colour": colour,
+        "colour_error": math.sqrt(posterior @ (COLOURS - colour) ** 2 / posterior.sum()),
+        "discord": math.log1p(max(chi2.min(), 0) / max(len(fluxes) - 2, 1)),
+        "one_band": (expected - measured) / math.hypot(expected, 3 * doubt),
+    }
+
+
+def _neighbours(model: Model, galaxy: Galaxy, flux: float, level: float) -> dict[str, float]:
+    """The light of compact sources on it, and the wings that bright ones could put there."""
+    binned, source = model.binned, galaxy.fit.source
+    fluxes = np.maximum(model.sources[:, SHAPE:] @ binned.template, 0)
+    near, distance = model.near(source, 2.5)
+    offsets = model.sources[:, :2] - source.shape[:2]
+    cores = (HALO_CORE * binned.fwhm) ** 2 + 4 * np.exp(2 * model.sources[:, 2])
+    wings = fluxes @ (np.sqrt(cores) / (cores + (offsets**2).sum(1)) ** 1.5) / (2 * np.pi)
+    return {
+        "central": math.log(0.01 + fluxes[near] @ np.exp(-((distance / 0.6) ** 2)) / flux),
+        "crowding": math.log(0.03 + fluxes[near] @ np.exp(-((distance / 1.6) ** 2)) / flux),
+        "density": math.log(1e-3 + len(fluxes) * binned.fwhm**2 / model.area),
+        "halo": math.log(0.03 + wings / level),
+    }
+
+
+def _surroundings(model: Model, galaxy: Galaxy) -> dict[str, float]:
+    """Straight structure through it, and how rough the sky around it is."""
+    source = galaxy.fit.source
+    centre = complex(*source.shape[:2])
+    level = model.first_bank.nearest(source.radius)
+    around = level.at(*_xy(centre + source.radius * _AROUND))
+    around = np.abs(around[np.isfinite(around)])
+    rough = np.quantile(around, 0.68) if len(around) > 10 else 1.0
+
+    narrow = model.first_bank.nearest(source.radius * math.sqrt(source.axis_ratio))
+    rays = source.r_e * _DIRECTIONS * _ALONG
+    line = np.hstack([narrow.at(*_xy(centre + rays)), narrow.at(*_xy(centre - rays))])
+    seen = np.isfinite(line).sum(1)
+    lowest_third = np.sort(line, axis=1)[np.arange(len(line)), seen // 3]  # NaN sorts last
+    ridge = float(np.max(lowest_third[seen >= 4], initial=0))
+    along = source.r_e * np.exp(1j * source.angle) * np.concatenate([_BEYOND, -_BEYOND])
+    beyond = np.fmax.reduce(
+        [narrow.at(*_xy(centre + along * np.exp(1j * t))) for t in (-0.08, 0, 0.08)]
+    )
+    own = max(float(np.nan_to_num(narrow.at(*_xy(np.array(centre))))), 1.0)
+    return {
+        "roughness": math.log(max(rough, 0.5)),
+        "runs_on": math.asinh(
+            float(np.median(beyond[np.isfinite(beyond)])) if np.isfinite(beyond).any() else 0
+        ),
+        "ridge": math.log1p(ridge),
+        "ridge_share": min(ridge / own, 1.5),
+    }
+
+
+def _xy(points: np.ndarray) -> tuple[Floats, Floats]:
+    return points.real, points.imag
+
+
+def _structure(model: Model, galaxy: Galaxy, level: float, snr: float) -> dict[str, float]:
+    """One smooth source or a few compact ones? From the pixels within 2.5 half-light radii."""
+    binned, source = model.binned, galaxy.fit.source
+    rows, columns = binned.box(source, 2.5 * min(source.r_e, model.largest) + binned.fwhm)
+    box = np.s_[:, rows, columns]
+    own, nucleus = np.zeros((2, *binned.residual[box].shape), np.float32)
+    corner = np.array([columns.start, rows.start, 0, 0, 0, 0])
+    for canvas, part in ((own, source), (nucleus, galaxy.nucleus)):
+        paint(canvas, binned.mixture, part.shape - corner, part.fluxes, FLOOR)
+    glare, template = binned.glare[box] - own - nucleus, binned.template[:, None, None]
+    trust = binned.weight[box] / (1 + (SOFTNESS * (glare + nucleus)) ** 2)
+    weight = (template**2 * trust).sum(0)
+    left = binned.residual[box] - galaxy.fit.terms[:, SKY, None, None]
+    residual, light = ((template * trust * a).sum(0) for a in (left, own))  # each times its weight
+
+    y, x = np.ogrid[rows, columns]
+    radius = source.distance(x, y) / source.r_e
+    inner, inside = radius < 1 + 0.5 * binned.fwhm / source.r_e, radius < 2.5
+    whole = math.pi * source.axis_ratio * (source.r_e + 0.5 * binned.fwhm) ** 2
+
+    sigma = 1.2 * binned.fwhm / FWHM_PER_SIGMA
+    cover, without, with_it = (
+        ndimage.gaussian_filter(a, sigma, mode="constant", truncate=3)
+        for a in (weight, residual, light)
+    )
+    per_error = inside * np.sqrt(4 * np.pi * sigma**2 / np.maximum(cover, 0.05))
+    points = (without + with_it) * per_error
+    peaks = np.sort(points[points == ndimage.maximum_filter(points, 3)].clip(0))[::-1]
+
+    # The residual in eight cells: four sectors inside the half-light radius, and four outside.
+    turn = np.angle((x - source.shape[0] + 1j * (y - source.shape[1])) * np.exp(-1j * source.angle))
+    cell = ((turn / (np.pi / 2) + 4.5).astype(int) % 4 + 4 * (radius > 0.9))[radius < 2]
+    excess, expected, total = (
+        np.bincount(cell, a[radius < 2], 8) for a in (residual, light, weight)
+    )
+    cells = (excess + expected) / np.sqrt(total + 1e-6)
+    lopsided = np.sqrt(np.sum(excess**2 / (total + 1e-6)) / 8)
+    return {
+        "coverage": min(float((template**2 * binned.weight[box]).sum(0)[inner].sum()) / whole, 1),
+        "clear": min(float(weight[inner].sum()) / whole, 1),
+        "glare": math.log(
+            0.03 + max(float((template * glare).sum(0)[inner].sum()), 0) / whole / level
+        ),
+        "one_point": math.log(0.1 + peaks[:1].sum() / snr),
+        "few_points": math.log(0.1 + math.sqrt((peaks[:3] ** 2).sum()) / snr),
+        "knot": math.asinh(float((without * per_error).max()) / 2),
+        "lopsided": math.log(lopsided + 0.3),
+        "weakest_part": math.asinh(float(np.sort(cells)[1])),
+        "outskirts": math.asinh(float(cells[4:].sum()) / 2),
+    }

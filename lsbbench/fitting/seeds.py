@@ -1,0 +1,80 @@
+"""Where to start fits: at the peaks of any segmenter's strength, with a size from the data."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from lsbbench.arrays import block_sum
+from lsbbench.fitting.bank import Bank
+from lsbbench.fitting.galaxies import Seed
+from lsbbench.segmentation import Segmentation
+
+
+class Origin(NamedTuple):
+    """A `seed`, its `snr` in its filter, and the `segmentation` and class (`level`) under it."""
+
+    seed: Seed
+    snr: float
+    segmentation: str
+    level: int
+
+
+class Peaks(NamedTuple):
+    """The peaks of one segmentation, in binned pixels, and the class under each."""
+
+    segmentation: str
+    x: np.ndarray
+    y: np.ndarray
+    classes: np.ndarray
+
+
+def find_seeds(peaks: Sequence[Peaks], bank: Bank, least_snr: float) -> list[Origin]:
+    """Return the seeds, best first.
+
+    A peak gives a seed for each filter size at which it stands out more than at the next two.
+    """
+    found: dict[tuple[int, int, int], Origin] = {}
+    for name, x, y, classes in peaks:
+        snr = np.nan_to_num([level.at(x, y) for level in bank.levels], nan=-np.inf)
+        best = (snr == ndimage.maximum_filter1d(snr, 3, axis=0)) & (snr > least_snr - 1)
+        for k, peak in np.argwhere(best).tolist():
+            level = bank.levels[k]
+            j, i = _climb(level.snr, *(int((v[peak] + 0.5) / level.block) for v in (y, x)))
+            if (height := level.snr[j, i] / level.gain) >= least_snr:
+                seed = Seed(
+                    (i + 0.5) * level.block - 0.5, (j + 0.5) * level.block - 0.5, level.radius
+                )
+                found.setdefault((k, j, i), Origin(seed, height, name, classes[peak]))
+    return sorted(found.values(), key=lambda origin: (-origin.snr, origin.seed))
+
+
+def find_peaks(segmentation: Segmentation, size: int) -> Peaks:
+    """The peaks of the strength that are on a segmented block, in pixels `size` wide."""
+    step = max(segmentation.resolution, 2 * size)
+    if step == segmentation.resolution:
+        strength, classes = (
+            a[::step, ::step] for a in (segmentation.strength, segmentation.classes)
+        )
+    else:
+        strength = block_sum(segmentation.strength, step)
+        classes = np.ceil(block_sum(segmentation.classes, step) / step**2).astype(np.uint8)
+    smooth, classes = ndimage.gaussian_filter(strength, 1.0), ndimage.maximum_filter(classes, 3)
+    j, i = np.nonzero((smooth == ndimage.maximum_filter(smooth, 3)) & (classes > 0))
+    return Peaks(
+        segmentation.name,
+        (i + 0.5) * step / size - 0.5,
+        (j + 0.5) * step / size - 0.5,
+        classes[j, i],
+    )
+
+
+def _climb(image: np.ndarray, j: int, i: int) -> tuple[int, int]:
+    """Take up to two steps uphill."""
+    for _ in range(2):
+        low, left = max(j - 1, 0), max(i - 1, 0)
+        around = image[low : j + 2, left : i + 2]
+        dj, di = divmod(int(np.nanargmax(around)), around.shape[1])
+        j, i = low + dj, left + di
+    return j, i

@@ -1,0 +1,86 @@
+"""From fitted galaxies to the columns of their detections."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from lsbbench.catalog import R_E_PER_SCALE_LENGTH, Flag
+from lsbbench.field import Field
+from lsbbench.fitting.galaxies import STAMP, Galaxy, Model
+from lsbbench.models.fitter import FLATTEST, NUCLEUS, SHAPE
+from lsbbench.models.mixture import HIGHEST_N, LOWEST_N
+from lsbbench.models.sersic import centre_over_mean
+
+MAG_PER_E_FOLD = 2.5 / math.log(10)
+# No fit is better than its PSF and profile: the share added to the errors of flux and size.
+ERROR_FLOOR = 0.015
+
+
+def band_rows(
+    model: Model, galaxy: Galaxy, field: Field, evidence: dict[str, float]
+) -> Iterator[dict[str, Any]]:
+    """Yield a galaxy's row for each band."""
+    binned, fit, source = model.binned, galaxy.fit, galaxy.fit.source
+    arcsec, q, n = field.pixel_scale * binned.size, source.axis_ratio, math.exp(source.shape[5])
+    r_e = source.r_e * arcsec
+    # Errors grow with the sky's real noise at this size, and with any misfit.
+    scale = model.first_bank.gain(source.radius) * math.sqrt(max(fit.chi2 / max(fit.blocks, 1), 1))
+    e = np.hypot(*source.shape[3:5])
+    slope = np.array([1, *(source.shape[3:5] / (2 * max(e, 1e-6) * math.hypot(1, e)))])
+    size_error = math.hypot(
+        scale * math.sqrt(abs(slope @ fit.covariance[2:5, 2:5] @ slope)), ERROR_FLOOR
+    )
+    errors = scale * np.sqrt(np.abs(np.diag(fit.covariance)))
+    shared = {
+        "x": (source.shape[0] + 0.5) * binned.size - 0.5,
+        "y": (source.shape[1] + 0.5) * binned.size - 0.5,
+        "r_e": r_e,
+        "r_e_err": r_e * size_error,
+        "scale_length": r_e / R_E_PER_SCALE_LENGTH,
+        "scale_length_err": r_e * size_error / R_E_PER_SCALE_LENGTH,
+        "axis_ratio": q,
+        "position_angle": math.degrees(source.angle) % 180,
+        "sersic_n": n,
+        "sersic_n_err": n * errors[5],
+        "flags": _flags(model, galaxy, evidence),
+    }
+    flux_errors = errors[SHAPE:].reshape(fit.terms.shape)[:, 0]
+    per_area = 2.5 * math.log10(2 * math.pi * q * r_e**2 / centre_over_mean(n))
+    for k, band in enumerate(field.bands):
+        one = band.zero_point - 2.5 * math.log10(binned.unit[k] * binned.size**2)
+        flux, error = source.fluxes[k], scale * fit.errors[k, 0]
+        mag = one - 2.5 * math.log10(flux) if flux > 0 else math.nan
+        nucleus = fit.terms[k, NUCLEUS]
+        yield shared | {
+            "band": band.name,
+            "mag": mag,
+            "mag_err": MAG_PER_E_FOLD * math.hypot(flux_errors[k] / flux, ERROR_FLOOR)
+            if flux > 0
+            else math.nan,
+            "mu_0": mag + per_area,
+            "mag_nucleus": one - 2.5 * math.log10(nucleus)
+            if galaxy.nucleated and nucleus > 0
+            else math.nan,
+            "snr": flux / error,
+        }
+
+
+def _flags(model: Model, galaxy: Galaxy, evidence: dict[str, float]) -> int:
+    source, (_, ny, nx) = galaxy.fit.source, model.binned.residual.shape
+    x, y, _, e1, e2, ln_n = source.shape
+    bounds = (
+        ln_n - math.log(LOWEST_N),
+        math.log(HIGHEST_N) - ln_n,
+        FLATTEST - max(abs(e1), abs(e2)),
+    )
+    near_edge = min(x, y, nx - 1 - x, ny - 1 - y) < STAMP / 2 * source.r_e
+    coverage, clear = evidence.get("coverage", 1), evidence.get("clear", 1)
+    return (
+        Flag.NEAR_EDGE * bool(near_edge)
+        | Flag.MISSING_DATA * bool(coverage < 0.8)
+        | Flag.BLENDED * bool(clear < 0.8 * coverage)
+        | Flag.AT_BOUND * bool(min(bounds) < 1e-6)
+        | Flag.NUCLEATED * galaxy.nucleated
+    )

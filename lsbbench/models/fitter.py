@@ -1,0 +1,316 @@
+"""Compiled drawing and fitting of a PSF-convolved Sérsic profile, in all bands at once.
+
+A *shape* is (x, y, ln r, e1, e2, ln n), in pixels. r is the circularised half-light radius, and
+with c = √(1 + e1² + e2²) the ellipse's matrix is r² [[c + e1, e2], [e2, c − e1]], which has no
+singularity at a round galaxy. Each band has linear *terms*: the flux, the sky, the sky's two
+slopes, and the flux of a point source at the centre.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lsbbench.arrays import Floats, Ints
+from lsbbench.jit import fast_exp, kernel, lean_kernel
+from lsbbench.models.mixture import HIGHEST_N, LOWEST_N, N_STEPS, Mixture
+
+SHAPE = 6
+FLUX, SKY, NUCLEUS = 0, 1, 4
+# A stamp is binned until its radius is at most this many blocks.
+STAMP_RADIUS = 16
+SMALLEST_R, FLATTEST = 0.05, 4.0
+# A fit has converged when a step gains less than this in χ².
+TOLERANCE = 0.1
+# Rows of the work buffer. Their distance is a constant, which proves to the compiler that they
+# don't overlap: the derivatives by shape, the terms' templates, the residual, and three more.
+_P = 16 * ((2 * STAMP_RADIUS + 3) ** 2 // 16 + 1)
+_MODEL, _RESIDUAL, _DX, _DY, _WEIGHTED = SHAPE, SHAPE + 5, SHAPE + 6, SHAPE + 7, SHAPE + 8
+_LN_LOWEST, _LN_HIGHEST = math.log(LOWEST_N), math.log(HIGHEST_N)
+f32, unsigned = np.float32, np.uint64
+
+
+class Pixels(NamedTuple):
+    """What a fit sees, each (band, y, x) float32.
+
+    `residual` is in σ. A pixel's weight is ``weight / (1 + (softness × glare)²)``: the less to be
+    trusted, the more of other sources' light has been subtracted from it.
+    """
+
+    residual: Floats
+    weight: Floats
+    glare: Floats
+    softness: float
+
+
+class Priors(NamedTuple):
+    """Gaussian priors: the `mean` and `spread` of the shape, and of (band, term) about 0.
+
+    The number of columns of `terms` sets how many terms are fitted.
+    """
+
+    mean: Floats
+    spread: Floats
+    terms: Floats
+
+
+@lean_kernel
+def _ellipse(shape: Floats) -> tuple[float, float, float]:
+    r2, c = math.exp(2 * shape[2]), math.sqrt(1 + shape[3] ** 2 + shape[4] ** 2)
+    return r2 * (c + shape[3]), r2 * (c - shape[3]), r2 * shape[4]
+
+
+@lean_kernel
+def _share(mixture: Mixture, ln_n: float, j: int) -> tuple[float, float]:
+    """Gaussian j's share of the light, and its derivative by ln n."""
+    step = (_LN_HIGHEST - _LN_LOWEST) / (N_STEPS - 1)
+    at = (ln_n - _LN_LOWEST) / step
+    low = min(max(int(at), 0), N_STEPS - 2)
+    rise = mixture.shares[low + 1, j] - mixture.shares[low, j]
+    return mixture.shares[low, j] + (at - low) * rise, rise / step
+
+
+@lean_kernel
+def paint(images: Floats, mixture: Mixture, shape: Floats, fluxes: Floats, floor: float) -> None:
+    """Add a source to (band, y, x) images. Each of its Gaussians is drawn down to `floor`."""
+    mxx, myy, mxy = _ellipse(shape)
+    for band in range(len(images)):
+        for j in range(len(mixture.variances)):
+            light, size = fluxes[band] * _share(mixture, shape[5], j)[0], mixture.variances[j]
+            for k in range(len(mixture.psf_shares) if light else 0):
+                blur = mixture.psf_variances[band, k] + 1 / 12
+                xx, yy, xy = size * mxx + blur, size * myy + blur, size * mxy
+                det = xx * yy - xy * xy
+                peak = light * mixture.psf_shares[k] / (2 * math.pi * math.sqrt(det))
+                limit = 2 * math.log(max(abs(peak) / floor, 1))
+                reach, narrow = math.sqrt(limit * yy), f32(-0.5 * yy / det)
+                top = min(int(shape[1] + reach) + 1, images.shape[1])
+                for y in range(max(math.ceil(shape[1] - reach), 0), top):
+                    used = (y - shape[1]) ** 2 / yy
+                    middle = shape[0] + (y - shape[1]) * xy / yy
+                    half = math.sqrt(max(limit - used, 0) * det / yy)
+                    left = max(math.ceil(middle - half), 0)
+                    count = max(min(int(middle + half) + 1, images.shape[2]) - left, 0)
+                    row, first, level = images[band, y, left:], f32(left - middle), f32(-used / 2)
+                    for x in range(unsigned(count)):
+                        dx = f32(np.int32(x)) + first
+                        row[x] += f32(peak) * fast_exp(level + narrow * dx * dx)
+
+
+@kernel
+def _stamp(pixels: Pixels, x0: float, y0: float, radius: float) -> tuple[Floats, Ints, int]:
+    """Bin a circle. Return (band, [x, y, value, weight], block), the blocks' number, their size."""
+    bands, ny, nx = pixels.residual.shape
+    size = max(math.ceil(radius / STAMP_RADIUS), 1)
+    blocks, counts = np.zeros((bands, 4, _P), f32), np.zeros(bands, np.int64)
+    half, softness = min(int(radius / size + 0.5), STAMP_RADIUS + 1), f32(pixels.softness)
+    for band in range(bands):
+        for j in range(-half, half + 1):
+            for i in range(-half, half + 1):
+                if (i * i + j * j) * size * size > radius * radius:
+                    continue
+                left, low = round(x0) + i * size - size // 2, round(y0) + j * size - size // 2
+                total = sum_x = sum_y = light = 0.0
+                for y in range(max(low, 0), min(low + size, ny)):
+                    for x in range(max(left, 0), min(left + size, nx)):
+                        doubt = softness * pixels.glare[band, y, x]
+                        w = pixels.weight[band, y, x] / (f32(1) + doubt * doubt)
+                        total, light = total + w, light + w * pixels.residual[band, y, x]
+                        sum_x, sum_y = sum_x + w * (x - x0), sum_y + w * (y - y0)
+                if total > 0:
+                    k = counts[band]
+                    blocks[band, 0, k], blocks[band, 1, k] = sum_x / total, sum_y / total
+                    blocks[band, 2, k], blocks[band, 3, k] = light / total, total
+                    counts[band] += 1
+    return blocks, counts, size
+
+
+@lean_kernel
+def _profile(mixture: Mixture, band: int, shape: Floats, size: int, n: int, work: Floats) -> None:
+    """Add the profile of unit flux, and its derivatives by x, y, the matrix's entries and ln n."""
+    mxx, myy, mxy = _ellipse(shape)
+    for j in range(len(mixture.variances)):
+        share, slope = _share(mixture, shape[5], j)
+        variance = mixture.variances[j]
+        for k in range(len(mixture.psf_shares) if share or slope else 0):
+            blur = mixture.psf_variances[band, k] + size * size / 12
+            xx, yy, xy = variance * mxx + blur, variance * myy + blur, variance * mxy
+            det = xx * yy - xy * xy
+            peak = mixture.psf_shares[k] / (2 * math.pi * math.sqrt(det))
+            ixx, iyy, ixy = f32(yy / det), f32(xx / det), f32(-xy / det)
+            height, by_n, half = f32(peak * share), f32(peak * slope), f32(variance / 2)
+            for i in range(unsigned(min(n, _P))):
+                dx, dy = work[unsigned(_DX * _P) + i], work[unsigned(_DY * _P) + i]
+                u, v = ixx * dx + ixy * dy, ixy * dx + iyy * dy
+                bell = fast_exp(max(f32(-0.5) * (u * dx + v * dy), f32(-40)))
+                g = height * bell
+                work[i] += g * u
+                work[unsigned(_P) + i] += g * v
+                work[unsigned(2 * _P) + i] += g * half * (u * u - ixx)
+                work[unsigned(3 * _P) + i] += g * half * (v * v - iyy)
+                work[unsigned(4 * _P) + i] += g * half * (u * v - ixy)
+                work[unsigned(5 * _P) + i] += by_n * bell
+                work[unsigned(_MODEL * _P) + i] += g
+
+
+@lean_kernel
+def _jacobian(
+    mixture: Mixture,
+    band: int,
+    shape: Floats,
+    terms: Floats,
+    blocks: Floats,
+    size: int,
+    n: int,
+    work: Floats,
+    rows: Floats,
+) -> None:
+    """Fill `rows`, a 2-D view of `work`, with one band's derivatives and residual."""
+    for i in range(unsigned(n)):
+        rows[_DX, i], rows[_DY, i] = blocks[0, i] - f32(shape[0]), blocks[1, i] - f32(shape[1])
+    for row in range(_RESIDUAL):
+        for i in range(unsigned(n)):
+            rows[row, i] = 0
+    _profile(mixture, band, shape, size, n, work)
+
+    mxx, myy, mxy = _ellipse(shape)
+    flux, r2, c = terms[FLUX], math.exp(2 * shape[2]), math.sqrt(1 + shape[3] ** 2 + shape[4] ** 2)
+    for i in range(unsigned(n)):
+        xx, yy, xy = rows[2, i] * flux, rows[3, i] * flux, 2 * rows[4, i] * flux
+        rows[2, i] = 2 * (xx * mxx + yy * myy + xy * mxy)
+        rows[3, i] = r2 * ((xx + yy) * shape[3] / c + xx - yy)
+        rows[4, i] = r2 * ((xx + yy) * shape[4] / c + xy)
+        rows[0, i] *= flux
+        rows[1, i] *= flux
+        rows[5, i] *= flux
+        rows[_MODEL + 1, i], rows[_MODEL + 2, i], rows[_MODEL + 3, i] = (
+            1,
+            blocks[0, i],
+            blocks[1, i],
+        )
+        rows[_RESIDUAL, i] = blocks[2, i]
+    for k in range(len(mixture.psf_shares) if len(terms) > NUCLEUS else 0):
+        blur = f32(mixture.psf_variances[band, k] + size * size / 12)
+        peak, pull = f32(mixture.psf_shares[k] / (2 * math.pi * blur)), f32(terms[NUCLEUS] / blur)
+        for i in range(unsigned(n)):
+            dx, dy = rows[_DX, i], rows[_DY, i]
+            g = peak * fast_exp(max(-(dx * dx + dy * dy) / (f32(2) * blur), f32(-40)))
+            rows[_MODEL + NUCLEUS, i] += g
+            rows[0, i] += pull * g * dx
+            rows[1, i] += pull * g * dy
+    for term in range(len(terms)):
+        amount = f32(terms[term])
+        for i in range(unsigned(n)):
+            rows[_RESIDUAL, i] -= amount * rows[_MODEL + term, i]
+
+
+@lean_kernel
+def _dot(a: Floats, b: Floats, n: int) -> float:
+    total = f32(0)
+    for i in range(unsigned(n)):
+        total += a[i] * b[i]
+    return float(total)
+
+
+@lean_kernel
+def _accumulate(
+    rows: Floats, weight: Floats, n: int, first: int, terms: int, normal: Floats, pull: Floats
+) -> float:
+    """Add one band, whose terms start at parameter `first`, to the normal equations; return χ²."""
+    weighted = rows[_WEIGHTED]
+    for a in range(SHAPE + terms):
+        for i in range(unsigned(n)):
+            weighted[i] = weight[i] * rows[a, i]
+        p = a if a < SHAPE else first + a - SHAPE
+        pull[p] += _dot(weighted, rows[_RESIDUAL], n)
+        for b in range(a + 1):
+            q = b if b < SHAPE else first + b - SHAPE
+            normal[p, q] += _dot(weighted, rows[b], n)
+            normal[q, p] = normal[p, q]
+    for i in range(unsigned(n)):
+        weighted[i] = weight[i] * rows[_RESIDUAL, i]
+    return _dot(weighted, rows[_RESIDUAL], n)
+
+
+@kernel
+def _inverse(matrix: Floats, damping: float) -> Floats:
+    """Invert a positive definite matrix, with the shape's diagonal raised by `damping`."""
+    m = matrix.copy()
+    for k in range(len(m)):
+        m[k, k] *= 1 + 1e-6 + (damping if k < SHAPE else 0)  # float32 sums can cost definiteness
+    for k in range(len(m)):
+        pivot, m[k, k] = 1 / max(m[k, k], 1e-7 * matrix[k, k]), 1
+        for j in range(unsigned(len(m))):
+            m[k, j] *= pivot
+        for i in range(len(m)):
+            if i != k:
+                factor, m[i, k] = m[i, k], 0
+                for j in range(unsigned(len(m))):
+                    m[i, j] -= factor * m[k, j]
+    return m
+
+
+@kernel
+def fit_sersic(
+    pixels: Pixels, mixture: Mixture, start: Floats, priors: Priors, radius: float, steps: int
+) -> tuple[Floats, Floats, Floats, float, int]:
+    """Levenberg–Marquardt within `radius` of the start, for at most `steps` steps in shape.
+
+    Return the parameters (the shape, then each band's terms), their covariance, their errors at a
+    fixed shape, χ², and the number of blocks fitted.
+    """
+    blocks, counts, size = _stamp(pixels, start[0], start[1], radius)
+    bands, terms = priors.terms.shape
+    count = SHAPE + bands * terms
+    mean, precision, best = np.zeros(count), np.empty(count), np.zeros(count)
+    for k in range(count):
+        if k < SHAPE:
+            origin = start[k] if k < 2 else 0.0
+            mean[k], best[k] = priors.mean[k] - origin, start[k] - origin
+        spread = priors.spread[k] if k < SHAPE else priors.terms.flat[k - SHAPE]
+        precision[k] = 1 / spread**2
+    work = np.empty((_WEIGHTED + 1) * _P, f32)
+    rows, trial = work.reshape(-1, _P), best.copy()
+    normal, pull = np.zeros((count, count)), np.zeros(count)
+    lowest, chi2, damping = np.inf, np.inf, 1e12  # so the first step moves only the terms
+    for step in range(steps + 2):
+        new_normal, new_pull, misfit, penalty = np.zeros((count, count)), np.zeros(count), 0.0, 0.0
+        for band in range(bands):
+            first, n = SHAPE + band * terms, counts[band]
+            own = trial[first : first + terms]
+            _jacobian(mixture, band, trial, own, blocks[band], size, n, work, rows)
+            misfit += _accumulate(rows, blocks[band, 3], n, first, terms, new_normal, new_pull)
+        for k in range(count):
+            new_normal[k, k] += precision[k]
+            new_pull[k] += precision[k] * (mean[k] - trial[k])
+            penalty += precision[k] * (mean[k] - trial[k]) ** 2
+        gain = lowest - misfit - penalty
+        if gain > 0 or step == 0:
+            lowest, chi2, normal, pull, best = misfit + penalty, misfit, new_normal, new_pull, trial
+        if step > 1 and abs(gain) < TOLERANCE + 1e-3 * lowest:
+            break
+        if step:
+            damping = 0.01 if step == 1 else damping / 5 if gain > 0 else max(8 * damping, 0.1)
+        for k, low, high in (
+            (2, math.log(SMALLEST_R), math.log(radius)),
+            (5, _LN_LOWEST, _LN_HIGHEST),
+        ):
+            if (best[k] <= low and pull[k] < 0) or (best[k] >= high and pull[k] > 0):
+                pull[k] = 0
+        inverse, trial = _inverse(normal, damping), best.copy()
+        for i in range(count):
+            for j in range(count):
+                trial[i] += inverse[i, j] * pull[j]
+        trial[2] = min(
+            max(trial[2], best[2] - 0.7, math.log(SMALLEST_R)), best[2] + 0.7, math.log(radius)
+        )
+        trial[5] = min(max(trial[5], _LN_LOWEST), _LN_HIGHEST)
+        for k in (3, 4):
+            trial[k] = min(max(trial[k], -FLATTEST), FLATTEST)
+    best[0], best[1] = best[0] + start[0], best[1] + start[1]
+    fixed, errors, total = _inverse(normal, 1e12), np.empty(count), 0
+    for k in range(count):
+        errors[k] = math.sqrt(abs(fixed[k, k]))
+    for band in range(bands):
+        total += counts[band]
+    return best, _inverse(normal, 0.0), errors, chi2, total

@@ -1,0 +1,42 @@
+"""Stripes along rows and columns, as detectors and their seams leave them."""
+
+import numpy as np
+from scipy import ndimage
+
+from lsbbench.arrays import Floats
+from lsbbench.prepare.binned import Binned
+from lsbbench.prepare.noise import clipped_statistics
+
+# A line is cut into this many pieces, and a stripe must show in most: a galaxy covers only a few.
+PIECES = 9
+# In σ of a pixel: brighter ones are cut back.
+CLIP = 5.0
+# A stripe stands out by this many σ, at one of these widths in pixels.
+THRESHOLD, WIDTHS = 3.5, (1, 3, 9)
+
+
+def subtract_stripes(binned: Binned, weight: Floats, least_length: float) -> None:
+    """Subtract the stripes of each band, and count them as glare: they are never quite even."""
+    for planes in zip(binned.residual, binned.glare, weight, strict=True):
+        for image, glare, trust in (planes, [plane.T for plane in planes]):
+            if len(image) >= least_length:
+                stripes = column_stripes(image, trust)
+                image -= stripes
+                glare += np.abs(stripes)
+
+
+def column_stripes(image: Floats, weight: Floats) -> Floats:
+    """Return the level of each column that is part of a stripe, and 0 for the others."""
+    starts = np.linspace(0, len(image), PIECES, endpoint=False).astype(int)
+    flux, seen = (np.add.reduceat(a, starts) for a in (image.clip(-CLIP, CLIP) * weight, weight))
+    pieces = flux / np.maximum(seen, 1)
+    found, level = np.zeros(image.shape[1], bool), np.zeros(image.shape[1], np.float32)
+    for width in WIDTHS:
+        profile = np.median(ndimage.uniform_filter1d(pieces, width), axis=0)
+        white = 1.25 / np.sqrt(width * len(image))
+        excess = profile - clipped_statistics(profile)[0]
+        # Stripes may fill much of the image, so its quietest part sets the noise.
+        noise = max(np.quantile(np.abs(excess), 0.25) / 0.32, white)
+        new = ndimage.maximum_filter1d(np.abs(excess) > THRESHOLD * noise, width + 2) & ~found
+        level[new], found = excess[new], found | new
+    return level

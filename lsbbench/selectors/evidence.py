@@ -1,0 +1,101 @@
+"""A score from what tells a galaxy from its impostors."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from astropy.table import Table
+
+from lsbbench.arrays import Floats
+from lsbbench.field import Field
+from lsbbench.fitting.evidence import weigh
+from lsbbench.fitting.galaxies import Model, Seed
+from lsbbench.options import require_between, require_finite, require_positive
+from lsbbench.registry import register
+from lsbbench.segmentation import Segmentation
+from lsbbench.selectors.network import shipped
+
+# The score of a row that the detector rejected, and of one that a hard rule here did.
+REJECTED, RULED_OUT = -100.0, -50.0
+# A refit needs this significance to be weighed at all.
+LEAST_SNR = 2.0
+
+
+@register("selector", "evidence")
+@dataclass(frozen=True)
+class EvidenceSelector:
+    """Weigh smoothness, colours, bright neighbours and straight structure with a small network.
+
+    Parameters
+    ----------
+    min_score
+        The least score that is selected. The score is the log of the odds that a candidate is an
+        LSB galaxy, in the simulations that trained the network.
+    min_axis_ratio
+        Anything thinner is a streak: a trail, a spike, or a disc seen edge on.
+    max_central
+        If compact sources at its centre hold this many times its light, it is their halo.
+    """
+
+    min_score: float = 1.5
+    min_axis_ratio: float = 0.2
+    max_central: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_finite(min_score=self.min_score)
+        require_between(0, 1, min_axis_ratio=self.min_axis_ratio)
+        require_positive(max_central=self.max_central)
+
+    def __call__(
+        self,
+        field: Field,
+        segmentations: Sequence[Segmentation],
+        detections: Table,
+        candidates: Table,
+    ) -> Table:
+        network, earlier = shipped(), np.asarray(candidates["rejected_by"])
+        evidence = evidence_on(field, detections, candidates, network.inputs)
+        weighed = np.isfinite(evidence).all(1)
+        score = np.full(len(candidates), RULED_OUT)
+        score[weighed] = np.maximum(network(evidence[weighed]), RULED_OUT + 1)
+        hard = {
+            "streak": np.asarray(candidates["axis_ratio"]) < self.min_axis_ratio,
+            "no_fit": ~weighed,
+            "halo": evidence[:, network.inputs.index("central")] > math.log(self.max_central),
+        }
+        score[np.any(list(hard.values()), axis=0)] = RULED_OUT
+        rules = [earlier != "", *hard.values(), score < self.min_score]
+        judged = candidates.copy()
+        judged["rejected_by"] = np.select(rules, [earlier, *hard, "low_score"], "")
+        judged["selected"] = judged["rejected_by"] == ""
+        judged["score"] = np.where(earlier != "", REJECTED, score)
+        return judged
+
+
+def evidence_on(field: Field, detections: Table, candidates: Table, names: list[str]) -> Floats:
+    """(candidate, name). If the detector gave none, a Sérsic fit at each candidate does."""
+    columns = [f"ev_{name}" for name in names]
+    if set(columns) <= set(detections.colnames) and np.all(candidates["detection"] > 0):
+        rows = np.asarray(candidates["detection"]) - 1
+        return np.column_stack([np.asarray(detections[name], float)[rows] for name in columns])
+
+    evidence = np.full((len(candidates), len(names)), np.nan)
+    accepted = np.flatnonzero(candidates["rejected_by"] == "")
+    if not len(accepted):
+        return evidence
+    model = Model(field, largest=max(field.shape) * field.pixel_scale)
+    size, seeds = model.binned.size, []
+    for k in accepted[np.argsort(-np.nan_to_num(candidates["snr"][accepted]), kind="stable")]:
+        row = candidates[k]
+        radius = row["r_e"] * math.sqrt(np.nan_to_num(row["axis_ratio"], nan=1)) / field.pixel_scale
+        x, y = ((row[axis] + 0.5) / size - 0.5 for axis in "xy")
+        seeds.append((int(k), Seed(x, y, float(np.fmax(radius / size, model.binned.fwhm)))))
+    model.fit_seeds(seeds, LEAST_SNR)
+    model.look_again()
+    model.settle()
+    for galaxy in model.galaxies:
+        if galaxy.snr >= LEAST_SNR:
+            found = weigh(model, galaxy, field)
+            evidence[galaxy.seed] = [found[name] for name in names]
+    return evidence

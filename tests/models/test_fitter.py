@@ -1,0 +1,80 @@
+"""The compiled Sérsic model and its fit, against GalSim and SciPy."""
+
+import galsim
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import least_squares
+
+from lsbbench.models.fitter import Pixels, Priors, fit_sersic, paint
+from lsbbench.models.mixture import HIGHEST_N, LOWEST_N, mixture_for
+from lsbbench.models.psf import before_pixel
+
+FWHM = np.array([3.0, 2.2])
+MIXTURE = mixture_for(FWHM, 1)
+
+
+def shape_of(x, y, r_e, n, q, angle):
+    e = (1 / q - q) / 2 * np.exp(2j * np.radians(angle))
+    return np.array([x, y, np.log(r_e * q**0.5), e.real, e.imag, np.log(n)])
+
+
+def twin(shape, fluxes, size):
+    """`paint` in plain NumPy."""
+    offsets = np.moveaxis(np.indices((size, size))[::-1], 0, -1) - shape[:2]
+    e1, e2 = shape[3:5]
+    ellipse = np.exp(2 * shape[2]) * (
+        np.sqrt(1 + e1**2 + e2**2) * np.eye(2) + [[e1, e2], [e2, -e1]]
+    )
+    ladder = np.log(np.geomspace(LOWEST_N, HIGHEST_N, len(MIXTURE.shares)))
+    images = np.zeros((len(fluxes), size, size))
+    for band, j, k in np.ndindex(len(fluxes), len(MIXTURE.variances), len(MIXTURE.psf_shares)):
+        c = MIXTURE.variances[j] * ellipse + (MIXTURE.psf_variances[band, k] + 1 / 12) * np.eye(2)
+        bell = np.exp(-0.5 * ((offsets @ np.linalg.inv(c)) * offsets).sum(-1))
+        share = np.interp(shape[5], ladder, MIXTURE.shares[:, j]) * MIXTURE.psf_shares[k]
+        images[band] += fluxes[band] * share * bell / (2 * np.pi * np.linalg.det(c) ** 0.5)
+    return images
+
+
+@pytest.mark.parametrize("n", [0.5, 0.75, 1, 2, 4])
+@pytest.mark.parametrize("r_e", [2, 9])
+def test_the_model_is_galsims(n, r_e):
+    images = np.zeros((1, 101, 101), np.float32)
+    paint(images, MIXTURE, shape_of(50.3, 49.8, r_e, n, 0.6, 30), np.array([1e4]), 1e-6)
+    galaxy = galsim.Sersic(n, half_light_radius=r_e * 0.6**0.5, flux=1e4)
+    galaxy = galaxy.shear(q=0.6, beta=30 * galsim.degrees)
+    seen = galsim.Convolve(galaxy, galsim.Moffat(beta=3.5, fwhm=before_pixel(FWHM[0])))
+    truth = seen.drawImage(nx=101, ny=101, scale=1, offset=(0.3, -0.2)).array
+    assert images.sum() == pytest.approx(truth.sum(), rel=0.01)
+    assert np.abs(images[0] - truth).max() < 0.04 * truth.max()
+
+
+def test_painting_equals_its_twin_also_across_an_edge():
+    images, shape, fluxes = (
+        np.zeros((2, 24, 24), np.float32),
+        shape_of(1, 22, 4, 1.3, 0.4, 120),
+        np.array([900, -50.0]),
+    )
+    paint(images, MIXTURE, shape, fluxes, 1e-7)
+    assert_allclose(images, twin(shape, fluxes, 24), atol=1e-4)
+
+
+def test_the_fit_and_its_errors_are_those_of_least_squares_on_the_twin():
+    truth, rng = shape_of(15.2, 14.7, 4, 1.2, 0.6, 70), np.random.default_rng(0)
+    data = (twin(truth, [2000, 1000], 31) + 0.5 + rng.normal(size=(2, 31, 31))).astype(np.float32)
+    start = np.array([15, 15, 1, 0, 0, 0.0])
+    priors = Priors(start, np.full(6, 1e3), np.full((2, 2), 1e9))
+    pixels = Pixels(data, np.ones_like(data), np.zeros_like(data), 0.0)
+    best, covariance, _, chi2, blocks = fit_sersic(pixels, MIXTURE, start, priors, 15.0, 30)
+
+    inside = np.hypot(*(np.indices((31, 31)) - 15)) <= 15
+    oracle = least_squares(
+        lambda p: (twin(p[:6], p[6::2], 31) + p[7::2, None, None] - data)[:, inside].ravel(),
+        [*truth, 2000, 0, 1000, 0],
+        x_scale="jac",
+    )
+    errors = np.sqrt(np.diag(np.linalg.inv(oracle.jac.T @ oracle.jac)))
+    assert blocks == 2 * inside.sum()
+    assert chi2 == pytest.approx(2 * oracle.cost, abs=0.5)
+    assert (np.abs(best - oracle.x) < 0.3 * errors).all()
+    assert_allclose(np.sqrt(np.diag(covariance)), errors, rtol=0.1)

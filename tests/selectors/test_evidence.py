@@ -1,0 +1,101 @@
+"""The default pipeline on galaxies and impostors that its own simulator did not draw."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from lsbbench import Field, Pipeline, stage
+from lsbbench.catalog import EVIDENCE
+from lsbbench.selectors.network import Network, shipped
+from tests.diffuse import SHAPE, galaxy, halo, observed, point
+
+Y, X = np.indices(SHAPE)
+RADIUS = np.hypot(X - 100, Y - 100)
+
+
+def selected(field, **stages):
+    catalog = Pipeline(**stages)(field).catalog
+    return catalog[catalog["selected"]]
+
+
+@pytest.mark.parametrize("colour", [(1,), (1, 1.5), (1, 1.5, 1.9)])
+@pytest.mark.parametrize(("flux", "r_e"), [(350, 6), (700, 14), (2500, 36)])
+def test_a_faint_galaxy_of_any_size_is_selected_once_with_any_bands(colour, flux, r_e):
+    (row,) = selected(observed(galaxy(flux, r_e), colour))
+    assert np.hypot(row["x"] - 100, row["y"] - 100) < r_e / 2
+
+
+def test_a_clumpy_galaxy_is_one_row():
+    clumps = sum(galaxy(350, 4, at) for at in [(85, 95), (112, 108), (104, 80), (95, 118)])
+    (row,) = selected(observed(galaxy(7000, 20) + clumps))
+    assert row["r_e"] == pytest.approx(8, rel=0.2)
+
+
+IMPOSTORS = {
+    "noise": lambda: np.zeros(SHAPE),
+    "group": lambda: sum(point(70, at) for at in [(94, 97), (105, 104), (101, 92), (97, 107)]),
+    "halo": lambda: point(3e5, (100, 100)) + halo(2e4, (100, 100)),
+    "trail": lambda: 2 * np.exp(-(((X - 0.6 * Y - 40) / 3) ** 2)),
+    "ghost": lambda: 0.7 * ((RADIUS < 45) & (RADIUS > 18)),
+    "one band": lambda: np.multiply.outer([0, 1, 0], galaxy(2000, 10)),
+}
+
+
+@pytest.mark.parametrize("name", IMPOSTORS)
+def test_an_impostor_is_not_selected(name):
+    assert len(selected(observed(IMPOSTORS[name]()))) == 0
+
+
+def test_strongly_correlated_noise_is_no_galaxy_and_hides_none():
+    assert len(selected(observed(np.zeros(SHAPE), blur=0.8))) == 0
+    assert len(selected(observed(galaxy(3000, 12), blur=0.8))) == 1
+
+
+def test_the_score_does_not_depend_on_the_images_units():
+    field = observed(galaxy(900, 10) + point(500, (120, 90)))
+    band = field.bands[0]
+    tiny = Field.from_arrays(
+        field.images * 1e-12,
+        bands=field.names,
+        zero_point=band.zero_point - 30,
+        pixel_scale=field.pixel_scale,
+        psf_fwhm=band.psf_fwhm,
+    )
+    assert selected(tiny)["score"][0] == pytest.approx(selected(field)["score"][0], abs=0.05)
+
+
+def test_the_threshold_rejects_by_name():
+    field = observed(galaxy(900, 10))
+    score = selected(field)["score"][0]
+    catalog = Pipeline(selector=stage("selector", "evidence", min_score=score + 0.01))(
+        field
+    ).catalog
+    assert (catalog["rejected_by"][0], catalog["score"][0]) == ("low_score", score)
+
+
+def test_the_shipped_network_was_trained_on_todays_evidence():
+    assert shipped().inputs == list(EVIDENCE)
+
+
+def test_a_network_worked_by_hand_survives_json():
+    one = np.ones(1)
+    network = Network(
+        ["a"], -2 * one, 3 * one, one, 2 * one, np.array([[[1], [0.5]]]), np.array([[2, -1]])
+    )
+    expected = 2 * np.tanh([0.5, 1.5]) - 1  # 9 is held to 3
+    assert_allclose(Network.from_json(network.to_json())(np.array([[1.0], [9.0]])), expected)
+
+
+@pytest.mark.parametrize(
+    ("option", "keeps", "rejects", "rule"),
+    [("min_axis_ratio", 0.4, 0.6, "streak"), ("max_central", 0.3, 0.03, "halo")],
+)
+def test_a_hard_rule_rejects_by_name_and_ranks_last(option, keeps, rejects, rule):
+    field = observed(galaxy(5000, 20, q=0.5) + point(900, (109, 100)))
+    kept, rejected = (
+        Pipeline(selector=stage("selector", "evidence", **{option: value}))(field).catalog
+        for value in (keeps, rejects)
+    )
+    assert kept["selected"][0]
+    row = rejected[np.argmax(rejected["snr"])]
+    assert (row["rejected_by"], row["score"]) == (rule, -50)
