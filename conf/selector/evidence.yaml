@@ -1,4 +1,4 @@
 name: evidence
-min_score: 1.5 # ln of the odds that a candidate is an LSB galaxy
+min_score: 1.0 # ln of the odds that a candidate is an LSB galaxy
 min_axis_ratio: 0.2
 max_central: 1.0 # light of compact sources at the centre, over the candidate's own

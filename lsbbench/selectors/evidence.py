@@ -38,7 +38,7 @@ class EvidenceSelector:
         If compact sources at its centre hold this many times its light, it is their halo.
     """
 
-    min_score: float = 1.5
+    min_score: float = 1.0
     min_axis_ratio: float = 0.2
     max_central: float = 1.0
 
