@@ -13,6 +13,7 @@ from lsbbench.errors import InputError
 
 # The half-light radius of an exponential disc, in scale lengths.
 R_E_PER_SCALE_LENGTH = 1.678
+MAG_PER_E_FOLD = 2.5 / float(np.log(10))
 
 
 class Flag(enum.IntFlag):

@@ -6,10 +6,16 @@ import numpy as np
 from astropy.table import Table
 
 from lsbbench.arrays import Ints, Mask
-from lsbbench.catalog import MEMBERS, SERSIC_DETECTIONS, Flag, mean_surface_brightness, ragged
+from lsbbench.catalog import (
+    MAG_PER_E_FOLD,
+    MEMBERS,
+    SERSIC_DETECTIONS,
+    Flag,
+    mean_surface_brightness,
+    ragged,
+)
 from lsbbench.filters import blue_to_red
 
-MAG_PER_E_FOLD = 2.5 / np.log(10)
 _FROM_BEST = (
     "x", "y", "r_e", "scale_length", "scale_length_err", "axis_ratio", "position_angle", "flags",
     "rejected_by",

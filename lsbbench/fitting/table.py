@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from lsbbench.catalog import R_E_PER_SCALE_LENGTH, Flag
+from lsbbench.catalog import MAG_PER_E_FOLD, R_E_PER_SCALE_LENGTH, Flag
 from lsbbench.field import Field
 from lsbbench.fitting.galaxies import STAMP, Galaxy, Model
 from lsbbench.models.fitter import FLATTEST, NUCLEUS, SHAPE
 from lsbbench.models.mixture import HIGHEST_N, LOWEST_N
 from lsbbench.models.sersic import centre_over_mean
 
-MAG_PER_E_FOLD = 2.5 / math.log(10)
 # No fit is better than its PSF and profile: the share added to the errors of flux and size.
 ERROR_FLOOR = 0.015
 

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import ndimage
 
 from lsbbench.arrays import Floats, Ints, Mask
+from lsbbench.models.psf import FWHM_PER_SIGMA
 from lsbbench.prepare.noise import clipped_statistics
 
-FWHM_PER_SIGMA = 2.355
 # In PSF widths: where a peak's profile is read. Each radius is √2 times the last.
 RADII = 1.5 * 2 ** (np.arange(13) / 2)
 # A median over this many directions ignores a neighbour or a diffraction spike.

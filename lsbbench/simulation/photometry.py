@@ -6,7 +6,7 @@ import numpy as np
 
 from lsbbench.arrays import Floats
 from lsbbench.field import Field
-from lsbbench.filters import wavelength
+from lsbbench.filters import redness, wavelength
 from lsbbench.models.sersic import R_E_PER_SCALE_LENGTH, centre_over_mean
 from lsbbench.simulation.quantities import BRIGHTNESS, SIZE, STRUCTURE
 
@@ -18,11 +18,7 @@ def colour_term(first: str, second: str) -> float:
 
     Magnitudes are linear in 1/λ². That gives g − r = 0.69 and g − z = 1.17, much as galaxies have.
     """
-    lengths = [wavelength(band) or 0 for band in (first, second, "g", "i")]
-    if not all(lengths):
-        return 0.0
-    blue, red, g, i = (1 / length**2 for length in lengths)
-    return (blue - red) / (g - i)
+    return redness(second) - redness(first) if wavelength(first) and wavelength(second) else 0.0
 
 
 def complete(given: Mapping[str, Floats], field: Field) -> Columns:
