@@ -105,7 +105,7 @@ EVIDENCE = {
     "ridge": "significance of the best straight line through it, on a log scale",
     "ridge_share": "the brightness of that line over its own",
     "coverage": "share of its half-light ellipse that has data",
-    "clear": "share of that ellipse that is free of other sources",
+    "clear": "share of that data that is free of other sources",
     "glare": "ln of the light subtracted from that ellipse, over its own",
     "one_point": "ln of the S/N of one point source in its place, over its own",
     "few_points": "the same for three point sources",

@@ -31,6 +31,10 @@ SEED = 1_000_000
 NETWORKS, UNITS, DECAY = 5, 16, 3.0
 # Background galaxies that pass for LSB are not what is sought, but nor are they quite wrong.
 LOOKALIKE_WEIGHT = 0.3
+# Mocks keep off the edges, where data is missing. The network must not learn from that, so it sees
+# neither the coverage nor a candidate that has less than this.
+LEAST_COVERAGE = 0.85
+INPUTS = [name for name in EVIDENCE if name != "coverage"]
 
 
 def examples(number):
@@ -53,10 +57,11 @@ def examples(number):
 
 def train(table, networks=NETWORKS, units=UNITS, decay=DECAY):
     """Minimise the cross-entropy, with weight decay, from several random starts."""
-    evidence = np.column_stack([table[name] for name in EVIDENCE])
+    table = table[table["coverage"] >= LEAST_COVERAGE]
+    evidence = np.column_stack([table[name] for name in INPUTS])
     low, high = np.quantile(evidence, [0.001, 0.999], axis=0)
     held = np.clip(evidence, low, high)
-    blank = Network(list(EVIDENCE), low, high, held.mean(0), held.std(0) + 1e-3, None, None)
+    blank = Network(INPUTS, low, high, held.mean(0), held.std(0) + 1e-3, None, None)
     z, label, weight = (
         blank.standardise(evidence),
         np.array(table["mock"]),
@@ -84,7 +89,7 @@ def train(table, networks=NETWORKS, units=UNITS, decay=DECAY):
 
 def describe(network, table):
     """Print how well a network ranks examples that it has not seen."""
-    score = network(np.column_stack([table[name] for name in EVIDENCE]))
+    score = network(np.column_stack([table[name] for name in INPUTS]))
     mock, false = np.array(table["mock"]), ~table["mock"] & (table["weight"] == 1)
     loss = np.average(np.logaddexp(0, score) - mock * score, weights=table["weight"])
     print(f"held out: cross-entropy {loss:.4f}, {mock.sum()} mocks, {false.sum()} false")

@@ -65,7 +65,7 @@ class SersicDetector:
             shared = {"segmentation": origin.segmentation, "level": origin.level, "object": number}
             shared |= {f"ev_{name}": evidence.get(name, math.nan) for name in EVIDENCE}
             rows += [
-                row | shared | {"rejected_by": rule}
+                row | shared | {"rejected_by": rule or row["rejected_by"]}
                 for row in band_rows(model, galaxy, field, evidence)
             ]
         names = (

@@ -47,7 +47,9 @@ def weigh(model: Model, galaxy: Galaxy, field: Field) -> dict[str, float]:
         "nucleus": math.log1p(10 * (galaxy.nucleus.fluxes @ binned.template) / flux),
         "pedestal": math.asinh(5 * sky[0] / level),
         "tilt": math.log1p(10 * math.hypot(*sky[1:]) * source.r_e / level),
-        **_colours(source.fluxes, gain * fit.errors[:, 0], binned.template, field),
+        **_colours(
+            source.fluxes, gain * fit.errors[:, 0], binned.template * galaxy.measured, field
+        ),
         **_neighbours(model, galaxy, flux, level),
         **_surroundings(model, galaxy),
         **_structure(model, galaxy, level, snr),
@@ -58,9 +60,9 @@ def _colours(fluxes: Floats, errors: Floats, template: Floats, field: Field) -> 
     """Agreement between the bands. With one band, each figure says that nothing is known."""
     reds = np.array([redness(name) for name in field.names])
     laws = template * 10 ** (0.4 * np.outer(COLOURS - TYPICAL_G_I, reds))
-    typical = template * abs(fluxes @ template)
+    typical = template * abs(fluxes @ template) / max(float(template @ template), 1e-12)
     variance = errors**2 + (COLOUR_LAW_ERROR * np.maximum(np.abs(fluxes), typical) / 2) ** 2
-    amount = np.maximum(laws @ (fluxes / variance) / (laws**2 @ (1 / variance)), 0)
+    amount = np.maximum(laws @ (fluxes / variance) / (laws**2 @ (1 / variance) + 1e-300), 0)
     chi2 = (fluxes - amount[:, None] * laws) ** 2 @ (1 / variance)
     cost = chi2 + ((COLOURS - TYPICAL_G_I) / COLOUR_SPREAD) ** 2
     posterior = np.exp((cost.min() - cost) / 2)
@@ -166,9 +168,10 @@ def _structure(model: Model, galaxy: Galaxy, level: float, snr: float) -> dict[s
     )
     cells = (excess + expected) / np.sqrt(total + 1e-6)
     lopsided = np.sqrt(np.sum(excess**2 / (total + 1e-6)) / 8)
+    coverage = min(float((template**2 * binned.weight[box]).sum(0)[inner].sum()) / whole, 1)
     return {
-        "coverage": min(float((template**2 * binned.weight[box]).sum(0)[inner].sum()) / whole, 1),
-        "clear": min(float(weight[inner].sum()) / whole, 1),
+        "coverage": coverage,
+        "clear": min(float(weight[inner].sum()) / whole, 1) / max(coverage, 1e-3),
         "glare": math.log(
             0.03 + max(float((template * glare).sum(0)[inner].sum()), 0) / whole / level
         ),

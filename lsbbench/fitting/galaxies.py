@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsbbench.arrays import Floats
+from lsbbench.arrays import Floats, Mask
 from lsbbench.field import Field
 from lsbbench.fitting.bank import SIGMA_PER_RADIUS, filter_bank
-from lsbbench.models.fitter import NUCLEUS, SHAPE, SMALLEST_R, Priors
+from lsbbench.models.fitter import FLUX, NUCLEUS, SHAPE, SMALLEST_R, Priors
 from lsbbench.prepare import compact
 from lsbbench.prepare.binned import FREE, Binned, Fit, Source
 from lsbbench.prepare.deep import SOFTNESS
@@ -29,6 +29,8 @@ CENTRAL = 0.25
 # A term with a prior this narrow stays at 0.
 PINNED = 1e-6
 STEPS = 12
+# A band needs this share of the best-covered band's pixels on a galaxy.
+LEAST_SEEN = 0.15
 
 
 class Seed(NamedTuple):
@@ -46,6 +48,11 @@ class Galaxy:
     seed: int
     fit: Fit
     snr: float
+
+    @property
+    def measured(self) -> Mask:
+        """Which bands have data on it."""
+        return self.fit.errors[:, FLUX] < 0.1 * FREE
 
     @property
     def nucleated(self) -> bool:
@@ -126,7 +133,17 @@ class Model:
             [FREE, sky, sky / radius, sky / radius, FREE if nucleus else PINNED],
             (len(binned.unit), 1),
         )
-        return binned.fit(start, Priors(mean, spread, terms), radius, SOFTNESS, steps)
+        # A band with no data on the galaxy would get any flux from a few pixels far out.
+        rows, columns = binned.box(source, source.r_e + 1)
+        stride = max(int(source.r_e / 5), 1)
+        seen = binned.weight[:, rows, columns][:, ::stride, ::stride].sum((1, 2))
+        blind = seen < LEAST_SEEN * seen.max()
+        terms[blind] = PINNED
+        fit = binned.fit(start, Priors(mean, spread, terms), radius, SOFTNESS, steps)
+        fit.source.fluxes[blind], fit.errors[blind, FLUX] = 0, FREE
+        if nucleus:
+            fit.errors[blind, NUCLEUS] = FREE
+        return fit
 
     def _grow(self, start: Floats, about: Floats, nucleus: bool = False) -> Fit:
         """Fit, and again until the stamp suits the size."""

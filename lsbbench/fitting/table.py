@@ -54,6 +54,7 @@ def band_rows(
         nucleus = fit.terms[k, NUCLEUS]
         yield shared | {
             "band": band.name,
+            "rejected_by": "" if galaxy.measured[k] else "no_data",
             "mag": mag,
             "mag_err": MAG_PER_E_FOLD * math.hypot(flux_errors[k] / flux, ERROR_FLOOR)
             if flux > 0
@@ -78,8 +79,8 @@ def _flags(model: Model, galaxy: Galaxy, evidence: dict[str, float]) -> int:
     coverage, clear = evidence.get("coverage", 1), evidence.get("clear", 1)
     return (
         Flag.NEAR_EDGE * bool(near_edge)
-        | Flag.MISSING_DATA * bool(coverage < 0.8)
-        | Flag.BLENDED * bool(clear < 0.8 * coverage)
+        | Flag.MISSING_DATA * bool(coverage < 0.8 or not galaxy.measured.all())
+        | Flag.BLENDED * bool(clear < 0.8)
         | Flag.AT_BOUND * bool(min(bounds) < 1e-6)
         | Flag.NUCLEATED * galaxy.nucleated
     )

@@ -1,5 +1,7 @@
 """A field with its candidates, and the best of them enlarged."""
 
+from dataclasses import replace
+
 import numpy as np
 from astropy.table import Row
 from matplotlib.axes import Axes
@@ -7,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 from scipy import ndimage
 
-from lsbbench.arrays import Floats, Mask, block_mean
+from lsbbench.arrays import Floats, Mask, block_mean, block_repeat
+from lsbbench.field import Field
 from lsbbench.pipeline import Result
 from lsbbench.prepare.noise import clipped_statistics
 from lsbbench.prepare.stack import stack_in_sigma
@@ -20,7 +23,7 @@ MARK = "#e4572e"
 def overview(result: Result) -> Figure:
     """Draw the stacked bands with the selected rows at two half-light radii."""
     field, chosen = result.field, result.catalog[result.catalog["selected"]]
-    stack, valid = stack_in_sigma(field)
+    stack, valid = stack_in_sigma(_with_foreground(field))
     best = chosen[:BEST]
     columns = -(-len(best) // 4)
     figure = Figure(figsize=(9 + 2.2 * columns, 9), dpi=110, layout="constrained")
@@ -55,6 +58,16 @@ def overview(result: Result) -> Figure:
         label = f"{row['id']}:  $r_e$ {row['r_e']:.1f}″  $\\mu_e$ {row['mu_e']:.1f}"
         axes.set_title(label, size=9)
     return figure
+
+
+def _with_foreground(field: Field) -> Field:
+    """Put back the sources that were subtracted, by which a user knows the field."""
+    if not (taken := field.foreground):
+        return field
+    light = (taken.model + taken.held_back) * taken.unit[:, None, None]
+    return replace(
+        field, images=field.images + block_repeat(light, taken.size, field.shape) * field.valid
+    )
 
 
 def _show(axes: Axes, stack: Floats, valid: Mask, origin: tuple[int, int], pixels: int) -> None:

@@ -25,7 +25,7 @@ SOFTNESS = 0.4
 # Diffuse light around a source that is this many times brighter is that source's halo.
 HALO_RATIO = 2.0
 # In cells of the sky's mesh. In a shorter image a stripe can't be told from a galaxy.
-STRIPE_LENGTH = 3
+STRIPE_LENGTH = 1.5
 
 
 @register("prepare", "deep")
@@ -36,8 +36,8 @@ class DeepPrepare:
     Parameters
     ----------
     sky_mesh
-        The least width of a cell of the sky's mesh, in arcsec. Keep it well above the largest
-        galaxy sought. Null leaves the sky alone.
+        The least width of a cell of the sky's mesh, in arcsec. Keep it above 2.5 times the
+        largest r_e sought. Null leaves the sky alone.
     threshold
         The least signal-to-noise ratio of a source's peak above its surroundings.
     min_size
@@ -47,10 +47,10 @@ class DeepPrepare:
     wings
         Whether bright sources' wings are subtracted too.
     stripes
-        Whether stripes along rows and columns are. That needs an image three mesh cells long.
+        Whether stripes along rows and columns are. That needs an image 1.5 mesh cells long.
     """
 
-    sky_mesh: float | None = 75.0
+    sky_mesh: float | None = 150.0
     threshold: float = 3.5
     min_size: float = 1.1
     min_mu_e: float = 23.3

@@ -40,7 +40,7 @@ def test_a_stars_halo_goes_and_the_galaxy_beside_it_stays():
 def test_a_stripe_goes_and_the_galaxy_on_it_stays():
     light = galaxy(1500, 8)
     light[:, 96:102] += 1.0
-    prepared = stage("prepare", "deep", sky_mesh=25)(observed(light))
+    prepared = stage("prepare", "deep", sky_mesh=40)(observed(light))
     assert abs(prepared.images[0, :60, 96:102].mean()) < 0.2
     assert light_within(prepared, (100, 100), 8) == pytest.approx(700, rel=0.2)
 

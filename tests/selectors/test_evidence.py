@@ -1,16 +1,19 @@
 """The default pipeline on galaxies and impostors that its own simulator did not draw."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lsbbench import Field, Pipeline, stage
-from lsbbench.catalog import EVIDENCE
+from lsbbench import Band, Field, Pipeline, stage
+from lsbbench.catalog import EVIDENCE, Flag
 from lsbbench.selectors.network import Network, shipped
 from tests.diffuse import SHAPE, galaxy, halo, observed, point
 
 Y, X = np.indices(SHAPE)
 RADIUS = np.hypot(X - 100, Y - 100)
+WIDE_PIXELS = (Band("g", 26.5, 3.0), Band("r", 26.5, 3.0))
 
 
 def selected(field, **stages):
@@ -74,7 +77,7 @@ def test_the_threshold_rejects_by_name():
 
 
 def test_the_shipped_network_was_trained_on_todays_evidence():
-    assert shipped().inputs == list(EVIDENCE)
+    assert shipped().inputs == [name for name in EVIDENCE if name != "coverage"]
 
 
 def test_a_network_worked_by_hand_survives_json():
@@ -99,3 +102,23 @@ def test_a_hard_rule_rejects_by_name_and_ranks_last(option, keeps, rejects, rule
     assert kept["selected"][0]
     row = rejected[np.argmax(rejected["snr"])]
     assert (row["rejected_by"], row["score"]) == (rule, -50)
+
+
+@pytest.mark.parametrize(
+    "gap",
+    [np.s_[2, :, :150], np.s_[0, :, :150], np.s_[:, :, 103:113], np.s_[:, :, :100], np.s_[:, ::3]],
+)
+def test_missing_data_is_no_evidence_against_a_galaxy(gap):
+    light = np.multiply.outer([1, 1.5, 1.9], galaxy(3000, 14))
+    light[gap] = np.nan
+    (row,) = selected(observed(light))
+    assert row["flags"] & Flag.MISSING_DATA
+    blind = np.isnan(light[:, 86:114, 86:114]).all((1, 2))
+    assert list(np.isnan([row["mag_g"], row["mag_r"], row["mag_i"]])) == list(blind)
+    assert row["n_bands"] == 3 - blind.sum()
+
+
+def test_a_galaxy_of_an_arcminute_is_measured_whole():
+    light = galaxy(40_000, 60, (200, 200), shape=(400, 400))
+    (row,) = selected(dataclasses.replace(observed(light), pixel_scale=1.0, bands=WIDE_PIXELS))
+    assert row["r_e"] == pytest.approx(60, rel=0.1)
