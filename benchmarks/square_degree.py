@@ -16,8 +16,8 @@ import numpy as np
 from astropy.io import fits
 
 from benchmarks import peers
-from lsbbench.prepare.noise import clipped_statistics
-from lsbbench.prepare.sky import fit_sky
+from lsbbench.imaging.noise import clipped_statistics
+from lsbbench.light.sky import fit_sky
 
 SIDE = 20_000
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from astropy.table import Column, Table
 
-from lsbbench.arrays import Floats
 from lsbbench.errors import InputError
+from lsbbench.imaging.arrays import Floats
 
 # The half-light radius of an exponential disc, in scale lengths.
 R_E_PER_SCALE_LENGTH = 1.6783469900166608  # the root of (1 + x) exp(−x) = 1/2

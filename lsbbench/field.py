@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lsbbench.arrays import Floats, Mask
 from lsbbench.errors import InputError
+from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.options import require_between, require_positive
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class Foreground:
     size, unit
         The width of that grid's pixels, in the field's; each band's σ on it.
     sources
-        A row for each: its shape, as `lsbbench.models.painter` defines it, and its fluxes.
+        A row for each: its shape, as `models.painter` defines it, and its fluxes.
     model
         (band, y, x): their light, in σ.
     held_back, share

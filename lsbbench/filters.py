@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lsbbench.arrays import Floats
+from lsbbench.imaging.arrays import Floats
 
 TYPICAL_G_I = 0.7
 # Round central wavelengths in nm. They only order bands and tell blue from red.

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
-from lsbbench.blocks import block_mean, block_repeat, block_sum
-from lsbbench.smoothing import grow, local_maxima, smooth
+from lsbbench.imaging.blocks import block_mean, block_repeat, block_sum
+from lsbbench.imaging.smoothing import grow, local_maxima, smooth
 
 SHAPES = [(1, 1), (1, 9), (37, 50), (2, 64, 33)]
 

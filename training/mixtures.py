@@ -1,4 +1,4 @@
-"""Fit the sums of Gaussians in lsbbench/models/mixture.json.
+"""Fit the sums of Gaussians in lsbbench/light/models/mixture.json.
 
 python -m training.mixtures
 
@@ -11,8 +11,16 @@ import numpy as np
 from scipy import special
 from scipy.optimize import nnls
 
-from lsbbench.models.mixture import BETA, HIGHEST_N, LOWEST_N, N_STEPS, PSF_WIDTHS, TABLE, WIDTHS
-from lsbbench.models.sersic import enclosing_radius, sersic_b
+from lsbbench.light.models.mixture import (
+    BETA,
+    HIGHEST_N,
+    LOWEST_N,
+    N_STEPS,
+    PSF_WIDTHS,
+    TABLE,
+    WIDTHS,
+)
+from lsbbench.light.models.sersic import enclosing_radius, sersic_b
 
 
 def sersic_shares():

@@ -17,11 +17,11 @@ from lsbbench.cli.jobs import Command, Outcome, SweptJob
 from lsbbench.cli.messages import RunLog, figure, say, show_table
 from lsbbench.cli.search_files import OVERVIEW, file_names, write_search
 from lsbbench.config.compose import Config
+from lsbbench.imaging.noise import DEPTH_BOX, DEPTH_SIGMA
 from lsbbench.io.run_folder import LOG, RunFolder
 from lsbbench.io.writers import read_written
 from lsbbench.options import from_mapping, to_mapping
 from lsbbench.pipeline import Pipeline
-from lsbbench.prepare.noise import DEPTH_BOX, DEPTH_SIGMA
 from lsbbench.survey import checkpoints
 from lsbbench.survey.cluster import ClusterOptions
 from lsbbench.survey.executor import Executor

@@ -13,12 +13,12 @@ from lsbbench.cli.messages import console, logging_to_user, say
 from lsbbench.cli.words import sort_words
 from lsbbench.config.compose import compose
 from lsbbench.errors import InputError
+from lsbbench.imaging.noise import DEPTH_BOX, DEPTH_SIGMA, depth
 from lsbbench.io import roles
 from lsbbench.io.data_options import data_options
 from lsbbench.io.headers import Found
 from lsbbench.io.quality import Quality, measure_quality
 from lsbbench.io.reading import BandReading, Reading, describe
-from lsbbench.prepare.noise import DEPTH_BOX, DEPTH_SIGMA, depth
 
 Row = tuple[str, str, str]
 MISSING = Found("missing", "")

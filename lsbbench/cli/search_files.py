@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from astropy.table import Row, Table
 
-from lsbbench.boxes import around
 from lsbbench.errors import InputError
 from lsbbench.field import Field
+from lsbbench.imaging.boxes import around
 from lsbbench.io.writers import write_regions, write_table
 from lsbbench.plots.overview import draw_overview, draw_survey_overview
 from lsbbench.survey import maps

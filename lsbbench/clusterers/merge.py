@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 from astropy.table import Table
 
-from lsbbench.arrays import Ints, Mask
 from lsbbench.catalog import (
     MAG_PER_E_FOLD,
     MEMBERS,
@@ -15,6 +14,7 @@ from lsbbench.catalog import (
     ragged,
 )
 from lsbbench.filters import blue_to_red
+from lsbbench.imaging.arrays import Ints, Mask
 
 _FROM_BEST = (
     "x", "y", "r_e", "scale_length", "scale_length_err", "axis_ratio", "position_angle", "flags",

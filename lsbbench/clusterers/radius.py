@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 from astropy.table import Table
 
-from lsbbench.arrays import Floats, Ints
 from lsbbench.clusterers.merge import merge_groups
+from lsbbench.imaging.arrays import Floats, Ints
 from lsbbench.options import require_positive
 from lsbbench.registry import register
 

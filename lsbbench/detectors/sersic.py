@@ -9,10 +9,10 @@ from astropy.table import Table
 
 from lsbbench.catalog import EVIDENCE, SERSIC_DETECTIONS
 from lsbbench.field import Field
-from lsbbench.fitting.evidence import weigh
-from lsbbench.fitting.galaxies import Galaxy, Model
-from lsbbench.fitting.seeds import Origin, find_peaks, find_seeds
-from lsbbench.fitting.table import band_rows
+from lsbbench.light.evidence import weigh
+from lsbbench.light.galaxies import Galaxy, Model
+from lsbbench.light.seeds import Origin, find_peaks, find_seeds
+from lsbbench.light.table import band_rows
 from lsbbench.options import require_at_least, require_positive
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation

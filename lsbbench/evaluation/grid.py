@@ -7,8 +7,8 @@ from astropy.stats import binom_conf_interval
 from astropy.table import Column, Table
 from scipy.optimize import isotonic_regression
 
-from lsbbench.arrays import Floats, Ints
 from lsbbench.errors import InputError, suggest
+from lsbbench.imaging.arrays import Floats, Ints
 
 LEVELS = (50, 90)
 # A parameter with no more values than this is taken as gridded.

@@ -6,7 +6,7 @@ import numpy as np
 from astropy.table import Table
 from scipy.spatial import KDTree
 
-from lsbbench.arrays import Floats, Ints
+from lsbbench.imaging.arrays import Floats, Ints
 from lsbbench.options import require_at_least, require_finite, require_positive
 
 

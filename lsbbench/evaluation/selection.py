@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from lsbbench.arrays import Floats, Mask
 from lsbbench.catalog import COMPLETENESS
 from lsbbench.errors import InputError
+from lsbbench.imaging.arrays import Floats, Mask
 
 log = logging.getLogger(__name__)
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from astropy.table import Table
 
-from lsbbench.boxes import Box, inside, shape_of, whole
 from lsbbench.errors import InputError
 from lsbbench.field import Field
+from lsbbench.imaging.boxes import Box, inside, shape_of, whole
 from lsbbench.io.images import ImageSet
 from lsbbench.simulation import FieldTrials, Population, Trials
 from lsbbench.simulation.population import largest_r_e

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from astropy.table import Column, Table
 
-from lsbbench.arrays import Floats, Mask
-from lsbbench.boxes import inside, whole
 from lsbbench.evaluation.losses import find_loss
 from lsbbench.evaluation.matching import Matching
 from lsbbench.evaluation.tile_trials import TileTrials
+from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.imaging.boxes import inside, whole
 from lsbbench.pipeline import Pipeline, Result
 from lsbbench.simulation import FieldTrials, Trials
 from lsbbench.survey.checkpoints import Checkpoints

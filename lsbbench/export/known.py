@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from astropy.table import Column, Table
 
-from lsbbench.boxes import around
 from lsbbench.errors import InputError
 from lsbbench.evaluation.losses import find_loss
 from lsbbench.evaluation.matching import Matching
+from lsbbench.imaging.boxes import around
 from lsbbench.io.cells import numbers, texts
 from lsbbench.io.positions import Positions
 from lsbbench.pipeline import Result

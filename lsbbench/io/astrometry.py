@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from astropy.io import fits
 
-from lsbbench.arrays import Floats
+from lsbbench.imaging.arrays import Floats
 from lsbbench.io.hdus import WCS_CARD, Entry
 from lsbbench.io.headers import number, text
 

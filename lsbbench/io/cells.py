@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from astropy import units
 
-from lsbbench.arrays import Floats
 from lsbbench.errors import InputError
+from lsbbench.imaging.arrays import Floats
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\d*[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 SEXAGESIMAL = re.compile(

@@ -8,8 +8,8 @@ from astropy import units
 from astropy.coordinates import SkyCoord
 from astropy.table import Column, Table
 
-from lsbbench.arrays import Floats
 from lsbbench.errors import InputError
+from lsbbench.imaging.arrays import Floats
 from lsbbench.io.cells import BLANKS, NUMBER, SEXAGESIMAL, at_fault, numbers, plain_name, texts
 
 # The patterns are for names without case or punctuation. Frames are in order of preference.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsbbench.arrays import Floats, Mask
+from lsbbench.imaging.arrays import Floats, Mask
 
 # So many equal pixels in a line are fill, unless the noise is below a count.
 SHORTEST_RUN, LONGEST_RUN = 31, 501

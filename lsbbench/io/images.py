@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lsbbench.boxes import Box, clipped, shape_of, whole
 from lsbbench.errors import InputError
 from lsbbench.field import Band, Field
+from lsbbench.imaging.boxes import Box, clipped, shape_of, whole
 from lsbbench.io import limits
 from lsbbench.io.data_options import DataOptions, data_options
 from lsbbench.io.reading import Reading, describe

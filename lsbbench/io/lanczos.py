@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from lsbbench.arrays import Floats
-from lsbbench.jit import kernel
+from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.jit import kernel
 
 LOBES = 3
 # A pixel is missing if more than this share of its kernel falls on missing ones.

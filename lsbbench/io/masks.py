@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsbbench.arrays import Mask
-from lsbbench.boxes import Box
 from lsbbench.errors import InputError, suggest
+from lsbbench.imaging.arrays import Mask
+from lsbbench.imaging.boxes import Box
 from lsbbench.io.conventions import BAD_BITS, KNOWN_BITS
 from lsbbench.io.hdus import Entry
 from lsbbench.io.headers import Found, number, text

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lsbbench.arrays import Mask
-from lsbbench.boxes import Box
 from lsbbench.errors import InputError
+from lsbbench.imaging.arrays import Mask
+from lsbbench.imaging.boxes import Box
 from lsbbench.io.planes import Pixels, Plane
 
 log = logging.getLogger(__name__)

@@ -11,8 +11,8 @@ import numpy as np
 from astropy.io import fits
 from numpy.typing import NDArray
 
-from lsbbench.boxes import Box, shape_of
 from lsbbench.errors import InputError
+from lsbbench.imaging.boxes import Box, shape_of
 from lsbbench.io.unpacking import unpacked
 
 Pixels = NDArray[np.float32]

@@ -12,8 +12,8 @@ from astropy.coordinates import SkyCoord
 from astropy.table import Table
 from astropy.wcs import NoConvergence
 
-from lsbbench.arrays import Floats
 from lsbbench.errors import InputError, suggest
+from lsbbench.imaging.arrays import Floats
 from lsbbench.io.cells import at_fault, numbers, plain_name, texts
 from lsbbench.io.images import ImageSet
 from lsbbench.io.spelling import ascii_name

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from lsbbench.boxes import clipped, whole
 from lsbbench.errors import InputError
+from lsbbench.imaging.boxes import clipped, whole
 from lsbbench.io import astrometry, calibration, limits
 from lsbbench.io.hdus import Entry
 from lsbbench.io.headers import number

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsbbench.boxes import Box
+from lsbbench.imaging.boxes import Box
+from lsbbench.imaging.noise import clipped_statistics, correlation_gain
 from lsbbench.io.sources import BandSource
-from lsbbench.prepare.noise import clipped_statistics, correlation_gain
-from lsbbench.prepare.psf import measure_fwhm
+from lsbbench.light.seeing import measure_fwhm
 
 # At most so many parts a side, each at most so many pixels wide.
 PARTS, PART = 4, 400

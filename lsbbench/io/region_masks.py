@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lsbbench.arrays import Mask
-from lsbbench.boxes import Box, clipped, relative, shape_of
 from lsbbench.errors import InputError
+from lsbbench.imaging.arrays import Mask
+from lsbbench.imaging.boxes import Box, clipped, relative, shape_of
 from lsbbench.io import limits
 from lsbbench.io.hdus import require_file
 

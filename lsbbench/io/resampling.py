@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lsbbench.arrays import Floats
-from lsbbench.boxes import Box, clipped, inside, relative, shape_of
 from lsbbench.errors import InputError
+from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.boxes import Box, clipped, inside, relative, shape_of
 from lsbbench.io import astrometry, calibration, limits
 from lsbbench.io.hdus import Entry
 from lsbbench.io.planes import Pixels

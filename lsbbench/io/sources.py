@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from lsbbench.arrays import Mask
-from lsbbench.boxes import Box, clipped, inside
 from lsbbench.errors import InputError
+from lsbbench.imaging.arrays import Mask
+from lsbbench.imaging.boxes import Box, clipped, inside
 from lsbbench.io.fill import FillRule, scatter
 from lsbbench.io.masks import EVERY_BIT, BitMask
 from lsbbench.io.noise_maps import NoiseMap

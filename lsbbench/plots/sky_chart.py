@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsbbench.arrays import Floats
+from lsbbench.imaging.arrays import Floats
 from lsbbench.plots.canvas import DIM, RULE, Box, Canvas, round_below
 
 _SMALLEST = np.radians(1 / 60)  # the least that a chart spans

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lsbbench.arrays import Floats
 from lsbbench.errors import InputError
 from lsbbench.field import Band, Field
+from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.noise import clipped_statistics, enough_of
+from lsbbench.light.seeing import measure_fwhm
+from lsbbench.light.sky import fit_sky
 from lsbbench.options import require_positive
-from lsbbench.prepare.noise import clipped_statistics, enough_of
-from lsbbench.prepare.psf import measure_fwhm
-from lsbbench.prepare.sky import fit_sky
 from lsbbench.registry import register
 
 log = logging.getLogger(__name__)

@@ -6,24 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lsbbench.arrays import Floats, Mask
 from lsbbench.field import Field, Foreground
-from lsbbench.filters import typical_colours
-from lsbbench.jit import f32, kernel, planes, unsigned
-from lsbbench.models.fitter import SHAPE
+from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.imaging.jit import f32, kernel, planes, unsigned
+from lsbbench.light.binned import SOFTNESS, Binned, Source, semi_major_axes, stack_level
+from lsbbench.light.compact import fit_peaks
+from lsbbench.light.models.fitter import SHAPE
+from lsbbench.light.sky import fit_sky
+from lsbbench.light.stripes import subtract_stripes
+from lsbbench.light.wings import subtract_wings
 from lsbbench.options import require_at_least, require_finite, require_positive
 from lsbbench.prepare.basic import FINEST_MESH, BasicPrepare
-from lsbbench.prepare.binned import Binned, Source, semi_major_axes
-from lsbbench.prepare.compact import fit_peaks
-from lsbbench.prepare.sky import fit_sky
-from lsbbench.prepare.stripes import subtract_stripes
-from lsbbench.prepare.wings import subtract_wings
 from lsbbench.registry import register
 
 log = logging.getLogger(__name__)
 
-# A pixel has half its weight where the subtracted light is 1 / SOFTNESS of the binned noise.
-SOFTNESS = 0.4
 # Diffuse light around a source that is this many times brighter is that source's halo.
 HALO_RATIO = 2.0
 # In cells of the sky's mesh. In a shorter image a stripe can't be told from a galaxy.
@@ -95,13 +92,6 @@ class DeepPrepare:
             on_it = source.distance(sources[:, 0], sources[:, 1]) < 0.5 * source.r_e
             diffuse[k] = not (fluxes[on_it] > HALO_RATIO * fluxes[k]).any()
         return sources[~diffuse], sources[diffuse]
-
-
-def stack_level(field: Field, binned: Binned, mu: float) -> float:
-    """A g-band surface brightness of typical colour, in σ of the binned stack."""
-    zero_points = np.array([band.zero_point for band in field.bands])
-    counts = 10 ** (0.4 * (zero_points + typical_colours(field.names) - mu)) * field.pixel_scale**2
-    return float(counts / binned.unit @ binned.template)
 
 
 def _without(field: Field, binned: Binned, data: Floats, share: Floats, sources: Floats) -> Field:

@@ -6,8 +6,8 @@ import numpy as np
 from astropy.table import Column, Table
 from numpy.typing import NDArray
 
-from lsbbench.boxes import Box, inside, overlap
 from lsbbench.field import Band, Field
+from lsbbench.imaging.boxes import Box, inside, overlap
 from lsbbench.io.images import ImageSet
 from lsbbench.review.candidates import Candidates, Part, Subject, detections_of
 from lsbbench.review.mocks import Mocks

@@ -12,8 +12,8 @@ import numpy as np
 from astropy.table import Table
 from numpy.typing import NDArray
 
-from lsbbench.arrays import Ints
-from lsbbench.boxes import Box
+from lsbbench.imaging.arrays import Ints
+from lsbbench.imaging.boxes import Box
 from lsbbench.io.images import ImageSet
 from lsbbench.plots.cutouts import Readable
 from lsbbench.review.places import Places

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
-from lsbbench.arrays import Floats
+from lsbbench.imaging.arrays import Floats
 from lsbbench.io import cells
 
 # JavaScript's numbers are exact up to here. Longer identifiers go to the page as text.

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
-from lsbbench.arrays import Floats
 from lsbbench.catalog import MAG_PER_E_FOLD
-from lsbbench.models.psf import AnalyticPsf, before_pixel
-from lsbbench.models.sersic import SERSIC_N_RANGE, Sersic
+from lsbbench.imaging.arrays import Floats
+from lsbbench.light.models.psf import AnalyticPsf, before_pixel
+from lsbbench.light.models.sersic import SERSIC_N_RANGE, Sersic
 from lsbbench.plots.cutouts import ZERO_POINT, Cutout
 
 MOFFAT_BETA = 3.0
@@ -85,7 +85,7 @@ def model_image(fit: Fit, cutout: Cutout, band: int) -> Floats:
     if fit.has_rings:
         disc = np.exp(-fit.radii(cutout) / fit.get("scale_length"))
         return np.asarray(_light(fit.get("mu_0")) * disc)
-    from lsbbench.models.render import render_point, render_sersic  # numba is slow to import
+    from lsbbench.light.models.render import render_point, render_sersic  # numba is slow to import
 
     x, y = cutout.frame.locate(fit.get("x"), fit.get("y"))
     psf = AnalyticPsf(before_pixel(max(cutout.fwhm[band], 1)), MOFFAT_BETA)

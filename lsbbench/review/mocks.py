@@ -13,11 +13,11 @@ from pathlib import Path
 import numpy as np
 from astropy.table import Table, vstack
 
-from lsbbench.boxes import inside, shape_of
 from lsbbench.errors import InputError
 from lsbbench.evaluation.matching import Matching
 from lsbbench.evaluation.trials import there_without_mock
 from lsbbench.field import Field
+from lsbbench.imaging.boxes import inside, shape_of
 from lsbbench.io.images import ImageSet
 from lsbbench.io.writers import read_written, write_table
 from lsbbench.options import from_mapping, to_mapping

@@ -9,7 +9,7 @@ import numpy as np
 from astropy.table import Table
 from scipy.spatial import KDTree
 
-from lsbbench.arrays import Floats
+from lsbbench.imaging.arrays import Floats
 from lsbbench.review.columns import numbers, texts
 from lsbbench.review.journal import Record
 

@@ -11,9 +11,9 @@ from urllib.parse import quote
 
 import numpy as np
 
-from lsbbench.arrays import Floats
 from lsbbench.catalog import R_E_PER_SCALE_LENGTH, Flag
 from lsbbench.filters import blue_to_red
+from lsbbench.imaging.arrays import Floats
 from lsbbench.plots import stamps
 from lsbbench.plots.cutouts import Cutout, cut_out
 from lsbbench.review.candidates import Candidates, Subject

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from astropy.stats import binom_conf_interval
 
-from lsbbench.arrays import Floats, Mask
+from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.review.verdicts import Verdicts
 
 CONFIDENCE = 0.68

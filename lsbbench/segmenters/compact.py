@@ -3,11 +3,11 @@
 import numpy as np
 import scipy
 
-from lsbbench import smoothing
-from lsbbench.arrays import Floats, Ints, Mask
-from lsbbench.boxes import Box, around
-from lsbbench.models.psf import FWHM_PER_SIGMA
-from lsbbench.prepare.noise import clipped_statistics
+from lsbbench.imaging import smoothing
+from lsbbench.imaging.arrays import Floats, Ints, Mask
+from lsbbench.imaging.boxes import Box, around
+from lsbbench.imaging.noise import clipped_statistics
+from lsbbench.light.models.psf import FWHM_PER_SIGMA
 
 # In PSF widths: where a peak's profile is read. Each radius is √2 times the last.
 RADII = 1.5 * 2 ** (np.arange(13) / 2)

@@ -6,9 +6,9 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from lsbbench.arrays import Floats
 from lsbbench.catalog import R_E_PER_SCALE_LENGTH
 from lsbbench.field import Field
+from lsbbench.imaging.arrays import Floats
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
 from lsbbench.segmenters.multiscale import FilterSegmenter, Response

@@ -10,13 +10,13 @@ import numpy as np
 import scipy
 import skimage
 
-from lsbbench.arrays import Floats, Mask
-from lsbbench.blocks import block_repeat, block_sum
-from lsbbench.boxes import Box
 from lsbbench.field import Field
+from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.imaging.blocks import block_repeat, block_sum
+from lsbbench.imaging.boxes import Box
+from lsbbench.imaging.noise import FAR_LAG, noise_between
+from lsbbench.light.stack import stack_in_sigma
 from lsbbench.options import require_at_least, require_between, require_positive
-from lsbbench.prepare.noise import FAR_LAG, noise_between
-from lsbbench.prepare.stack import stack_in_sigma
 from lsbbench.segmentation import Segmentation
 from lsbbench.segmenters.compact import circle, compact_mask, smooth_to_psf
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from lsbbench.arrays import Floats, Ints, Mask
 from lsbbench.field import Field
-from lsbbench.jit import kernel
+from lsbbench.imaging.arrays import Floats, Ints, Mask
+from lsbbench.imaging.jit import kernel
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
 from lsbbench.segmenters.multiscale import FilterSegmenter, Response, enlarge, rebin

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import sep
 
-from lsbbench.arrays import Floats, Mask
 from lsbbench.field import Field
+from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.light.stack import stack_in_sigma
 from lsbbench.options import OptionError, require_at_least, require_positive
-from lsbbench.prepare.stack import stack_in_sigma
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
 

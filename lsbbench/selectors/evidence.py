@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from astropy.table import Table
 
-from lsbbench.arrays import Floats
 from lsbbench.field import Field
-from lsbbench.fitting.evidence import weigh
-from lsbbench.fitting.galaxies import Model, Seed
+from lsbbench.imaging.arrays import Floats
+from lsbbench.light.evidence import weigh
+from lsbbench.light.galaxies import Model, Seed
 from lsbbench.options import require_between, require_finite, require_positive
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation

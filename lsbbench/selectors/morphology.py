@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsbbench.arrays import Floats, Ints, Mask
+from lsbbench.imaging.arrays import Floats, Ints, Mask
 
 # The aperture, in half-light radii, and the number of rings into which it is cut.
 APERTURE, RINGS = 2.0, 6

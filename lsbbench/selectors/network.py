@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from lsbbench.arrays import Floats
+from lsbbench.imaging.arrays import Floats
 
 FORMAT_VERSION = 1
 FILE = "evidence.json"

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 from astropy.table import Table
 
-from lsbbench.arrays import Floats, Mask
 from lsbbench.catalog import R_E_PER_SCALE_LENGTH, mean_surface_brightness
 from lsbbench.field import Field
+from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.light.stack import stack_in_sigma
 from lsbbench.options import (
     OptionError,
     require_at_least,
     require_between,
     require_finite,
 )
-from lsbbench.prepare.stack import stack_in_sigma
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
 from lsbbench.selectors.morphology import Morphology, measure_morphology

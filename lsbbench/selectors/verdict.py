@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from astropy.table import Table
 
-from lsbbench.arrays import Floats, Mask
 from lsbbench.catalog import R_E_PER_SCALE_LENGTH
 from lsbbench.field import Field
+from lsbbench.imaging.arrays import Floats, Mask
 
 # Beyond this signal-to-noise ratio, more light does not make a candidate surer.
 SURE_SNR = 30.0

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from lsbbench.arrays import Floats
-from lsbbench.models.psf import FWHM_PER_SIGMA
+from lsbbench.imaging.arrays import Floats
+from lsbbench.light.models.psf import FWHM_PER_SIGMA
 from lsbbench.options import require_between
 from lsbbench.simulation.canvas import Canvas
 from lsbbench.simulation.parameters import Limits, Parameter, check, draw

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from astropy.table import Table
 
-from lsbbench.arrays import Floats
 from lsbbench.field import Field
-from lsbbench.models.psf import Psf
+from lsbbench.imaging.arrays import Floats
+from lsbbench.light.models.psf import Psf
 from lsbbench.simulation.photometry import Columns
 from lsbbench.simulation.truth import truth_table
 

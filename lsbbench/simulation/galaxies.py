@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from lsbbench.arrays import Floats
-from lsbbench.models.render import render_sersic
-from lsbbench.models.sersic import Sersic
+from lsbbench.imaging.arrays import Floats
+from lsbbench.light.models.render import render_sersic
+from lsbbench.light.models.sersic import Sersic
 from lsbbench.options import OptionError, require_between
 from lsbbench.simulation.canvas import Canvas
 from lsbbench.simulation.injection import faintest_intensity

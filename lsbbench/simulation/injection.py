@@ -8,9 +8,9 @@ from astropy.table import Row, Table
 
 from lsbbench.errors import InputError
 from lsbbench.field import Band, Field, per_band
-from lsbbench.models.psf import Psf
-from lsbbench.models.render import render_sersic
-from lsbbench.models.sersic import Sersic, enclosing_radius
+from lsbbench.light.models.psf import Psf
+from lsbbench.light.models.render import render_sersic
+from lsbbench.light.models.sersic import Sersic, enclosing_radius
 from lsbbench.options import require_positive
 from lsbbench.simulation.noise import correlate, photon_noise
 from lsbbench.simulation.optics import PsfShape

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from astropy.wcs import WCS
 
-from lsbbench.arrays import Floats
 from lsbbench.errors import InputError
 from lsbbench.field import Band, Field
+from lsbbench.imaging.arrays import Floats
 from lsbbench.options import OptionError, require_at_least, require_between, require_positive
 from lsbbench.simulation.noise import Noise, correlate, photon_noise
 from lsbbench.simulation.optics import PsfShape, read_psfs

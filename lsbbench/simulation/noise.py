@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy import ndimage
 
-from lsbbench.arrays import Floats
+from lsbbench.imaging.arrays import Floats
 from lsbbench.options import require_between
 
 # Above this many electrons NumPy refuses to draw, and the noise is far below float32's precision.

@@ -9,7 +9,7 @@ from astropy.io import fits
 
 from lsbbench.errors import InputError
 from lsbbench.field import Field, per_band
-from lsbbench.models.psf import AnalyticPsf, Halo, ImagePsf, Psf, before_pixel
+from lsbbench.light.models.psf import AnalyticPsf, Halo, ImagePsf, Psf, before_pixel
 from lsbbench.options import OptionError, require_between
 
 

@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import special
 
-from lsbbench.arrays import Floats
 from lsbbench.errors import suggest
+from lsbbench.imaging.arrays import Floats
 from lsbbench.options import OptionError
 
 # A number, or a list such as [uniform, 1, 2]. `check` has a better message than a type check.

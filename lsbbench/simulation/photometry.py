@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lsbbench.arrays import Floats
 from lsbbench.catalog import R_E_PER_SCALE_LENGTH
 from lsbbench.field import Field
 from lsbbench.filters import redness, wavelength
-from lsbbench.models.sersic import centre_over_mean
+from lsbbench.imaging.arrays import Floats
+from lsbbench.light.models.sersic import centre_over_mean
 from lsbbench.simulation.quantities import BRIGHTNESS, SIZE, STRUCTURE
 
 Columns = dict[str, Floats]

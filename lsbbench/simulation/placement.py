@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsbbench.arrays import Floats
 from lsbbench.errors import InputError
 from lsbbench.field import Field
+from lsbbench.imaging.arrays import Floats
 from lsbbench.options import OptionError, require_at_least, require_positive
 
 logger = logging.getLogger(__name__)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from astropy.table import Table
 
-from lsbbench.arrays import Floats, Ints
 from lsbbench.errors import InputError
 from lsbbench.field import Field
+from lsbbench.imaging.arrays import Floats, Ints
 from lsbbench.options import OptionError, require_between, require_positive
 from lsbbench.simulation.parameters import Parameter, check, draw, grid_values
 from lsbbench.simulation.photometry import Columns, complete

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from lsbbench.models.sersic import SERSIC_N_RANGE
+from lsbbench.light.models.sersic import SERSIC_N_RANGE
 from lsbbench.simulation.parameters import Limits
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsbbench.arrays import Floats
-from lsbbench.models.render import render_point
+from lsbbench.imaging.arrays import Floats
+from lsbbench.light.models.render import render_point
 from lsbbench.options import OptionError, require_at_least, require_between
 from lsbbench.simulation.canvas import Canvas
 from lsbbench.simulation.injection import faintest_intensity

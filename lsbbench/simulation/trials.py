@@ -11,7 +11,7 @@ import numpy as np
 from astropy.table import Table, vstack
 
 from lsbbench.field import Field, per_band
-from lsbbench.models.psf import Psf
+from lsbbench.light.models.psf import Psf
 from lsbbench.options import require_positive
 from lsbbench.simulation.injection import inject
 from lsbbench.simulation.optics import PsfShape

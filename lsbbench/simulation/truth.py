@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from astropy.table import Column, Table
 
-from lsbbench.arrays import Floats
 from lsbbench.field import Field
+from lsbbench.imaging.arrays import Floats
 from lsbbench.simulation.quantities import QUANTITIES, STRUCTURE, split_band
 
 FORMAT_VERSION = 1

@@ -12,9 +12,9 @@ from astropy.coordinates import SkyCoord
 from astropy.table import Column, Table
 from astropy.wcs import NoConvergence
 
-from lsbbench.arrays import Floats, Ints
 from lsbbench.errors import InputError
 from lsbbench.field import Field
+from lsbbench.imaging.arrays import Floats, Ints
 from lsbbench.simulation.parameters import Limits
 from lsbbench.simulation.photometry import Columns, complete
 from lsbbench.simulation.placement import Placement

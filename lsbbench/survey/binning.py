@@ -5,14 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import sparse
 
-from lsbbench.arrays import Floats
-from lsbbench.blocks import block_sum
-from lsbbench.boxes import Box, inside, overlap, shape_of, whole
 from lsbbench.field import Field
-from lsbbench.models.fitter import SHAPE
-from lsbbench.models.mixture import mixture_for
-from lsbbench.models.painter import paint
-from lsbbench.prepare.binned import FLOOR
+from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.blocks import block_sum
+from lsbbench.imaging.boxes import Box, inside, overlap, shape_of, whole
+from lsbbench.light.binned import FLOOR
+from lsbbench.light.models.fitter import SHAPE
+from lsbbench.light.models.mixture import mixture_for
+from lsbbench.light.models.painter import paint
 
 # A binned pixel with less than this share of its weight is missing.
 LEAST_WEIGHT = 0.25

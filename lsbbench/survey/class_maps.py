@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from lsbbench.boxes import Box, inside, overlap, shape_of
 from lsbbench.errors import InputError
+from lsbbench.imaging.boxes import Box, inside, overlap, shape_of
 from lsbbench.segmentation import Segmentation
 
 

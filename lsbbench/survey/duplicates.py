@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from lsbbench.arrays import Floats, Ints, Mask
-from lsbbench.boxes import Box
+from lsbbench.imaging.arrays import Floats, Ints, Mask
+from lsbbench.imaging.boxes import Box
 from lsbbench.survey.checkpoints import Arrays
 from lsbbench.survey.findings import Findings
 from lsbbench.survey.tiles import Tile

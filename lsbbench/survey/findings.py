@@ -9,8 +9,8 @@ import numpy as np
 from astropy.table import Column, Table
 from numpy.typing import NDArray
 
-from lsbbench.arrays import Ints
 from lsbbench.catalog import ragged
+from lsbbench.imaging.arrays import Ints
 from lsbbench.survey.checkpoints import Arrays
 
 PREFIX = "rows"

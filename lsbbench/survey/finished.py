@@ -10,8 +10,8 @@ import numpy as np
 from astropy.table import Table
 from numpy.typing import NDArray
 
-from lsbbench.boxes import Box
 from lsbbench.errors import InputError, suggest
+from lsbbench.imaging.boxes import Box
 from lsbbench.io.data_options import PATH_KEYS
 from lsbbench.io.images import ImageSet, data_options, open_images
 from lsbbench.io.run_folder import CONFIG, read_manifest

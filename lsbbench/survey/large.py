@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lsbbench.arrays import Floats
 from lsbbench.field import Field
+from lsbbench.imaging.arrays import Floats
 from lsbbench.io.images import ImageSet
 from lsbbench.naming import place_on_sky
 from lsbbench.pipeline import Pipeline

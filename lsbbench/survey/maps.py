@@ -10,11 +10,11 @@ from astropy.io import fits
 from astropy.table import Table
 from numpy.typing import NDArray
 
-from lsbbench.arrays import Floats
-from lsbbench.boxes import Box, shape_of
-from lsbbench.models.psf import AnalyticPsf, before_pixel
-from lsbbench.models.render import render_sersic
-from lsbbench.models.sersic import SERSIC_N_RANGE, Sersic
+from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.boxes import Box, shape_of
+from lsbbench.light.models.psf import AnalyticPsf, before_pixel
+from lsbbench.light.models.render import render_sersic
+from lsbbench.light.models.sersic import SERSIC_N_RANGE, Sersic
 from lsbbench.survey.class_maps import ClassMaps
 from lsbbench.survey.duplicates import clearance
 from lsbbench.survey.overlaps import near_field, to_pixels

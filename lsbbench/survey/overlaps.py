@@ -10,9 +10,9 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from scipy.spatial import KDTree
 
-from lsbbench.arrays import Floats, Mask
-from lsbbench.boxes import whole
 from lsbbench.catalog import Flag
+from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.imaging.boxes import whole
 from lsbbench.io.images import ImageSet
 from lsbbench.survey.duplicates import best_of_each, clearance, link
 from lsbbench.survey.findings import Findings

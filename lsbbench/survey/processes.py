@@ -24,7 +24,7 @@ from typing import Any
 
 import cloudpickle
 
-from lsbbench.jit import f32, fast_exp
+from lsbbench.imaging.jit import f32, fast_exp
 from lsbbench.survey.attempts import MOST_DEATHS, WORKER_DIED, Attempt, attempt
 
 log = logging.getLogger(__name__)

@@ -4,12 +4,12 @@ import logging
 
 import numpy as np
 
-from lsbbench.arrays import Floats, Mask
+from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.imaging.noise import clipped_statistics
 from lsbbench.io.images import ImageSet
+from lsbbench.light.seeing import measure_fwhm
+from lsbbench.light.sky import fit_sky
 from lsbbench.prepare.basic import BRIGHTEST
-from lsbbench.prepare.noise import clipped_statistics
-from lsbbench.prepare.psf import measure_fwhm
-from lsbbench.prepare.sky import fit_sky
 from lsbbench.survey.tiles import TileOptions, cut, spread_order
 
 log = logging.getLogger(__name__)

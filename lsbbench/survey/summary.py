@@ -8,7 +8,7 @@ from typing import Any
 
 from astropy.table import Table
 
-from lsbbench.prepare.noise import depth
+from lsbbench.imaging.noise import depth
 from lsbbench.survey.overlaps import Footprint, area_deg2
 from lsbbench.survey.search import Failed
 from lsbbench.survey.tiled import TiledField

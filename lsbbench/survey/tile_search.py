@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lsbbench.arrays import Floats
-from lsbbench.blocks import block_repeat
-from lsbbench.boxes import Box, inside
 from lsbbench.errors import InputError
 from lsbbench.field import Field
+from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.blocks import block_repeat
+from lsbbench.imaging.boxes import Box, inside
+from lsbbench.imaging.noise import correlation_gain
 from lsbbench.pipeline import Pipeline, Result
-from lsbbench.prepare.noise import correlation_gain
 from lsbbench.survey import class_maps
 from lsbbench.survey.binning import Binner
 from lsbbench.survey.checkpoints import Arrays, Checkpoints, packed

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from lsbbench.arrays import Floats
-from lsbbench.boxes import Box, overlap, whole
+from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.boxes import Box, overlap, whole
 from lsbbench.survey import large
 from lsbbench.survey.binning import binned_box, mosaic
 from lsbbench.survey.checkpoints import Checkpoints

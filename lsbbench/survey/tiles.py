@@ -4,7 +4,7 @@ import itertools
 import math
 from dataclasses import dataclass
 
-from lsbbench.boxes import Box
+from lsbbench.imaging.boxes import Box
 from lsbbench.options import OptionError, require_at_least
 
 # In pixels. Seams and tiles start on multiples of this, so that all tiles bin on one grid.

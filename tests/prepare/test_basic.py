@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lsbbench import InputError, stage
-from lsbbench.prepare.noise import neighbour_correlation
+from lsbbench.imaging.noise import neighbour_correlation
 from tests.drawing import SCALE, disc, field_of, galaxy_images, noise, star
 
 SHAPE = (300, 400)

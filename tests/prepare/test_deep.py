@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lsbbench import stage
-from lsbbench.prepare.binned import Binned
+from lsbbench.light.binned import Binned
 from tests.diffuse import SHAPE, galaxy, halo, observed, point
 
 Y, X = np.indices(SHAPE)

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from lsbbench import Segmentation
-from lsbbench.boxes import overlap, shape_of
 from lsbbench.catalog import CANDIDATES, DETECTIONS, conform
+from lsbbench.imaging.boxes import overlap, shape_of
 from lsbbench.survey.class_maps import ClassMaps, pack, write_class_maps
 from lsbbench.survey.duplicates import merge_tiles
 from lsbbench.survey.findings import Findings

@@ -3,7 +3,7 @@
 import numpy as np
 import sep
 
-from lsbbench.arrays import Floats, Mask
+from lsbbench.imaging.arrays import Floats, Mask
 
 # So many pixels give the background to 0.005σ; a larger window is thinned.
 ENOUGH = 256**2

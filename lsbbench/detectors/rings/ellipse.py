@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lsbbench.arrays import Floats, Ints
 from lsbbench.detectors.rings.objects import Ellipse
-from lsbbench.jit import kernel
+from lsbbench.imaging.arrays import Floats, Ints
+from lsbbench.imaging.jit import kernel
 
 # The centre and the minor axis stay within this many pixels of their start, the angle within 10°.
 MAX_SHIFT = 10.0

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import skimage
 
-from lsbbench.arrays import Ints
+from lsbbench.imaging.arrays import Ints
 
 
 class Ellipse(NamedTuple):

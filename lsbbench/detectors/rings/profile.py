@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsbbench.arrays import Floats, Ints
 from lsbbench.catalog import R_E_PER_SCALE_LENGTH
 from lsbbench.detectors.rings.objects import Ellipse
-from lsbbench.jit import kernel
+from lsbbench.imaging.arrays import Floats, Ints
+from lsbbench.imaging.jit import kernel
 
 # The side of the mean filter that the image has been through.
 SMOOTHING = 3

@@ -5,9 +5,9 @@ Lengths are in pixels, and brightness in units of the noise.
 
 import math
 
-from lsbbench.arrays import Ints
 from lsbbench.detectors.rings.objects import Ellipse
 from lsbbench.detectors.rings.profile import Disc
+from lsbbench.imaging.arrays import Ints
 
 
 def too_small(ellipse: Ellipse, psf_fwhm: float) -> bool:

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from astropy.table import Table
 
-from lsbbench.arrays import Floats, Ints, Mask
 from lsbbench.catalog import Flag
 from lsbbench.detectors.rings import rules
 from lsbbench.detectors.rings.background import LocalBackground
@@ -25,8 +24,9 @@ from lsbbench.detectors.rings.profile import (
 from lsbbench.detectors.rings.table import Measurement, tabulate
 from lsbbench.field import Field
 from lsbbench.filters import wavelength
+from lsbbench.imaging.arrays import Floats, Ints, Mask
+from lsbbench.imaging.noise import correlation_gain
 from lsbbench.options import require_at_least, require_positive
-from lsbbench.prepare.noise import correlation_gain
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
 

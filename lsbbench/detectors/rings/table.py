@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from astropy.table import Table
 
-from lsbbench.arrays import Floats
 from lsbbench.catalog import Flag, ragged
 from lsbbench.detectors.rings.objects import Ellipse
 from lsbbench.detectors.rings.profile import Disc, Profile
 from lsbbench.field import Field
+from lsbbench.imaging.arrays import Floats
 
 MICROJANSKY_ZERO_POINT = 23.9
 _NONE = np.empty(0)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsbbench.arrays import Floats
+from lsbbench.imaging.arrays import Floats
 from lsbbench.segmenters.hmt.emissions import Gaussians, Observations
 from lsbbench.segmenters.hmt.tree import LEAST_PROBABILITY, Model, Tree, expectations
 

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from lsbbench.arrays import Floats, Ints, Mask
+from lsbbench.imaging.arrays import Floats, Ints, Mask
 
 # A class that holds fewer nodes than this keeps its Gaussian, and may fill again later.
 EMPTY_CLASS = 1e-3

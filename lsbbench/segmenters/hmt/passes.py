@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsbbench.arrays import Floats, Ints
-from lsbbench.jit import fast_exp, lean_kernel
+from lsbbench.imaging.arrays import Floats, Ints
+from lsbbench.imaging.jit import fast_exp, lean_kernel
 
 STRETCH = 512
 _PITCH = STRETCH + 16  # rows a power of two apart would evict each other from the cache

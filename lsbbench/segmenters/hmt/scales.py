@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lsbbench.arrays import Floats, Mask
-from lsbbench.blocks import block_sum, block_totals
 from lsbbench.field import Foreground
-from lsbbench.prepare.noise import noise_between
+from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.imaging.blocks import block_sum, block_totals
+from lsbbench.imaging.noise import noise_between
+from lsbbench.imaging.smoothing import smooth
 from lsbbench.segmenters.hmt.emissions import Observations
 from lsbbench.segmenters.hmt.tree import Model, Tree, posterior
-from lsbbench.smoothing import smooth
 
 # In blocks: the σ of the Gaussian under which the local sky is taken out. Larger galaxies are left
 # to the next binning.

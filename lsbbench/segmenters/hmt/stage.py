@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsbbench.arrays import Floats, Mask
-from lsbbench.blocks import block_mean, block_repeat
 from lsbbench.field import Field, per_band
+from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.imaging.blocks import block_mean, block_repeat
+from lsbbench.imaging.noise import FAR_LAG, neighbour_correlation, noise_between
 from lsbbench.options import OptionError, require_at_least, require_between, require_positive
-from lsbbench.prepare.noise import FAR_LAG, neighbour_correlation, noise_between
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
 from lsbbench.segmenters.hmt import em

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsbbench.arrays import Floats
+from lsbbench.imaging.arrays import Floats
 from lsbbench.segmenters.hmt import passes
 from lsbbench.segmenters.hmt.emissions import Gaussians, Observations
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lsbbench.models.psf import AnalyticPsf, Halo, ImagePsf
-from lsbbench.models.render import render_point, render_sersic
-from lsbbench.models.sersic import Sersic
+from lsbbench.light.models.psf import AnalyticPsf, Halo, ImagePsf
+from lsbbench.light.models.render import render_point, render_sersic
+from lsbbench.light.models.sersic import Sersic
 
 SHAPE = (97, 129)
 X, Y = 64.4, 47.7

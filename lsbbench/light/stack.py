@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lsbbench.arrays import Floats, Mask
 from lsbbench.field import Field
+from lsbbench.imaging.arrays import Floats, Mask
 
 
 def stack_in_sigma(field: Field) -> tuple[Floats, Mask]:

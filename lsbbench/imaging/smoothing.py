@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
-from lsbbench.arrays import Floats, Ints, Mask
-from lsbbench.jit import f32, kernel, planes, unsigned
+from lsbbench.imaging.arrays import Floats, Ints, Mask
+from lsbbench.imaging.jit import f32, kernel, planes, unsigned
 
 
 def smooth(values: Floats, sigma: float, truncate: float = 3.0, mirror: bool = False) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lsbbench.arrays import Floats
+from lsbbench.imaging.arrays import Floats
 
 SERSIC_N_RANGE = (0.3, 6.0)
 

@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 import scipy
 
-from lsbbench.arrays import Floats, Mask
-from lsbbench.blocks import block_mean, block_repeat, block_sum
-from lsbbench.prepare.noise import clipped_statistics, noise_between
-from lsbbench.smoothing import grow, smooth
+from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.imaging.blocks import block_mean, block_repeat, block_sum
+from lsbbench.imaging.noise import clipped_statistics, noise_between
+from lsbbench.imaging.smoothing import grow, smooth
 
 # Sources are sought on these scales, in pixels: stars and small galaxies, then diffuse light.
 MASK_SCALES = (4, 16)

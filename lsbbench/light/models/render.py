@@ -8,11 +8,11 @@ import numpy as np
 import scipy
 from numpy.typing import DTypeLike
 
-from lsbbench.arrays import Floats
-from lsbbench.boxes import Box
-from lsbbench.models.psf import Psf
-from lsbbench.models.sampling import TAPS, add_profiles
-from lsbbench.models.sersic import Sersic, centre_over_mean, enclosing_radius, sersic_b
+from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.boxes import Box
+from lsbbench.light.models.psf import Psf
+from lsbbench.light.models.sampling import TAPS, add_profiles
+from lsbbench.light.models.sersic import Sersic, centre_over_mean, enclosing_radius, sersic_b
 
 # A profile is cut no sooner than where it has the first share of its light, and no later than
 # where it has the second.

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsbbench.blocks import block_sum
-from lsbbench.fitting.bank import Bank
-from lsbbench.fitting.galaxies import Seed
+from lsbbench.imaging.blocks import block_sum
+from lsbbench.imaging.smoothing import grow, local_maxima, smooth
+from lsbbench.light.bank import Bank
+from lsbbench.light.galaxies import Seed
 from lsbbench.segmentation import Segmentation
-from lsbbench.smoothing import grow, local_maxima, smooth
 
 
 class Origin(NamedTuple):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lsbbench.arrays import Floats
-from lsbbench.prepare.binned import Binned
-from lsbbench.prepare.noise import clipped_statistics
+from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.noise import clipped_statistics
+from lsbbench.light.binned import Binned
 
 # A line is cut into this many pieces, and a stripe must show in most: a galaxy covers only a few.
 PIECES = 9

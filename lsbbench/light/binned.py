@@ -6,27 +6,29 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from lsbbench.arrays import Floats
-from lsbbench.blocks import block_mean
-from lsbbench.boxes import Box, around
 from lsbbench.field import Field
 from lsbbench.filters import typical_colours
-from lsbbench.jit import f32, kernel, unsigned
-from lsbbench.models.fitter import FLUX, SHAPE, Pixels, Priors, fit_sersic
-from lsbbench.models.mixture import Mixture, mixture_for
-from lsbbench.models.painter import paint
-from lsbbench.prepare.noise import noise_between
+from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.blocks import block_mean
+from lsbbench.imaging.boxes import Box, around
+from lsbbench.imaging.jit import f32, kernel, unsigned
+from lsbbench.imaging.noise import noise_between
+from lsbbench.light.models.fitter import FLUX, SHAPE, Pixels, Priors, fit_sersic
+from lsbbench.light.models.mixture import Mixture, mixture_for
+from lsbbench.light.models.painter import paint
 
 # In σ: a model's Gaussians are drawn down to here.
 FLOOR = 0.002
 # In σ of an unbinned pixel. A block this far below the sky is a defect.
 LOWEST = -6.0
+# A pixel has half its weight where the subtracted light is 1 / SOFTNESS of the binned noise.
+SOFTNESS = 0.4
 # A prior this wide leaves a term free.
 FREE = 1e9
 
 
 class Source(NamedTuple):
-    """A `shape` as `lsbbench.models.painter` defines it, and each band's flux in σ × pixels."""
+    """A `shape` as `models.painter` defines it, and each band's flux in σ × pixels."""
 
     shape: Floats
     fluxes: Floats
@@ -93,7 +95,7 @@ class Binned:
     Attributes
     ----------
     residual, weight, glare
-        As in `lsbbench.models.fitter.Pixels`; `residual` and `glare` change as sources are drawn.
+        As in `models.fitter.Pixels`; `residual` and `glare` change as sources are drawn.
     depth
         The weight that a pixel with all of its data has: 1, unless the noise varies.
     size
@@ -191,6 +193,13 @@ class Binned:
         terms, errors = (each[SHAPE:].reshape(priors.terms.shape) for each in (best, errors))
         source = Source(best[:SHAPE], terms[:, FLUX].copy())
         return Fit(source, terms, errors, covariance, chi2, blocks)
+
+
+def stack_level(field: Field, binned: Binned, mu: float) -> float:
+    """A g-band surface brightness of typical colour, in σ of the binned stack."""
+    zero_points = np.array([band.zero_point for band in field.bands])
+    counts = 10 ** (0.4 * (zero_points + typical_colours(field.names) - mu)) * field.pixel_scale**2
+    return float(counts / binned.unit @ binned.template)
 
 
 @kernel

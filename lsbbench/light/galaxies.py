@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsbbench.arrays import Floats, Mask
 from lsbbench.field import Field
-from lsbbench.fitting.bank import filter_bank
-from lsbbench.models.fitter import FLUX, NUCLEUS, SHAPE, SMALLEST_R, Priors
-from lsbbench.prepare import compact
-from lsbbench.prepare.binned import FREE, Binned, Fit, Source
-from lsbbench.prepare.deep import SOFTNESS
+from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.light import compact
+from lsbbench.light.bank import filter_bank
+from lsbbench.light.binned import FREE, SOFTNESS, Binned, Fit, Source
+from lsbbench.light.models.fitter import FLUX, NUCLEUS, SHAPE, SMALLEST_R, Priors
 
 # A stamp reaches this many half-light radii, and two PSF widths more.
 STAMP = 3.5

@@ -6,10 +6,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
 
-from lsbbench.models.fitter import Pixels, Priors, fit_sersic
-from lsbbench.models.mixture import HIGHEST_N, LOWEST_N, mixture_for
-from lsbbench.models.painter import paint
-from lsbbench.models.psf import before_pixel
+from lsbbench.light.models.fitter import Pixels, Priors, fit_sersic
+from lsbbench.light.models.mixture import HIGHEST_N, LOWEST_N, mixture_for
+from lsbbench.light.models.painter import paint
+from lsbbench.light.models.psf import before_pixel
 from training import mixtures
 
 FWHM = np.array([3.0, 2.2])

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsbbench.arrays import Floats
-from lsbbench.blocks import block_sum
-from lsbbench.jit import kernel
-from lsbbench.prepare.binned import Binned
-from lsbbench.prepare.deep import SOFTNESS
-from lsbbench.smoothing import smooth
+from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.blocks import block_sum
+from lsbbench.imaging.jit import kernel
+from lsbbench.imaging.smoothing import smooth
+from lsbbench.light.binned import SOFTNESS, Binned
 
 STEP = math.sqrt(2)
 # In PSF widths: the half-light radius of the first filter's galaxy.

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lsbbench.arrays import Floats, Mask
-from lsbbench.jit import f32, kernel, planes, unsigned
+from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.imaging.jit import f32, kernel, planes, unsigned
 
 
 def block_sum(values: NDArray[Any], size: int) -> NDArray[np.float32]:

@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from lsbbench.arrays import Floats
-from lsbbench.jit import kernel
+from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.jit import kernel
 
 # L is the Lagrange polynomial through this many grid points. It keeps moments up to the seventh.
 TAPS = 8

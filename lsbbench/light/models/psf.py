@@ -9,8 +9,8 @@ from functools import cache, cached_property
 import numpy as np
 import scipy
 
-from lsbbench.arrays import Floats
 from lsbbench.errors import InputError
+from lsbbench.imaging.arrays import Floats
 from lsbbench.options import require_at_least, require_between, require_positive
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))

@@ -8,10 +8,10 @@ import numpy as np
 
 from lsbbench.catalog import MAG_PER_E_FOLD, R_E_PER_SCALE_LENGTH, Flag
 from lsbbench.field import Field
-from lsbbench.fitting.galaxies import STAMP, Galaxy, Model
-from lsbbench.models.fitter import FLATTEST, NUCLEUS, SHAPE
-from lsbbench.models.mixture import HIGHEST_N, LOWEST_N
-from lsbbench.models.sersic import centre_over_mean
+from lsbbench.light.galaxies import STAMP, Galaxy, Model
+from lsbbench.light.models.fitter import FLATTEST, NUCLEUS, SHAPE
+from lsbbench.light.models.mixture import HIGHEST_N, LOWEST_N
+from lsbbench.light.models.sersic import centre_over_mean
 
 # No fit is better than its PSF and profile: the share added to the errors of flux and size.
 ERROR_FLOOR = 0.015

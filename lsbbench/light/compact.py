@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from lsbbench.arrays import Floats
-from lsbbench.jit import kernel
-from lsbbench.models.fitter import FLUX, SHAPE, Pixels, Priors, fit_sersic
-from lsbbench.models.mixture import Mixture
-from lsbbench.models.painter import paint
-from lsbbench.models.psf import FWHM_PER_SIGMA
-from lsbbench.prepare.binned import FLOOR, FREE, Binned, Source
-from lsbbench.prepare.noise import clipped_statistics
-from lsbbench.prepare.wings import subtract_shared_halo
-from lsbbench.smoothing import local_maxima, smooth
+from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.jit import kernel
+from lsbbench.imaging.noise import clipped_statistics
+from lsbbench.imaging.smoothing import local_maxima, smooth
+from lsbbench.light.binned import FLOOR, FREE, Binned, Source
+from lsbbench.light.models.fitter import FLUX, SHAPE, Pixels, Priors, fit_sersic
+from lsbbench.light.models.mixture import Mixture
+from lsbbench.light.models.painter import paint
+from lsbbench.light.models.psf import FWHM_PER_SIGMA
+from lsbbench.light.wings import subtract_shared_halo
 
 # A source's model is trusted to this share of its brightness.
 MODEL_ERROR = 0.03

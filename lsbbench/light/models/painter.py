@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from lsbbench.arrays import Floats
-from lsbbench.jit import f32, fast_exp, kernel, lean_kernel, unsigned
-from lsbbench.models.mixture import HIGHEST_N, LOWEST_N, N_STEPS, Mixture
+from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.jit import f32, fast_exp, kernel, lean_kernel, unsigned
+from lsbbench.light.models.mixture import HIGHEST_N, LOWEST_N, N_STEPS, Mixture
 
 LN_LOWEST, LN_HIGHEST = math.log(LOWEST_N), math.log(HIGHEST_N)
 # The width in pixels of the square in which a small source is drawn, and its logarithm.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsbbench.arrays import Floats
-from lsbbench.models.psf import FWHM_PER_SIGMA, before_pixel
+from lsbbench.imaging.arrays import Floats
+from lsbbench.light.models.psf import FWHM_PER_SIGMA, before_pixel
 
 # No sum of Gaussians is flatter at its centre than n = 0.5, which is one Gaussian itself.
 LOWEST_N, HIGHEST_N, N_STEPS = 0.5, 4.0, 19

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from lsbbench.arrays import Floats, Mask
-from lsbbench.blocks import block_mean, block_repeat
-from lsbbench.jit import kernel
+from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.imaging.blocks import block_mean, block_repeat
+from lsbbench.imaging.jit import kernel
 
 CLIP = 3.0
 # The standard deviation of a unit Gaussian cut at ±CLIP.

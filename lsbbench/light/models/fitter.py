@@ -1,6 +1,6 @@
 """Compiled fitting of a PSF-convolved Sérsic profile, in all bands at once.
 
-The bands share a *shape*, as `lsbbench.models.painter` defines it. Each has linear *terms*: the
+The bands share a *shape*, as `models.painter` defines it. Each has linear *terms*: the
 flux, the sky, the sky's two slopes, and the flux of a point source at the centre.
 """
 
@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsbbench.arrays import Floats, Ints
-from lsbbench.jit import f32, fast_exp, kernel, lean_kernel, unsigned
-from lsbbench.models.mixture import Mixture
-from lsbbench.models.painter import LN_HIGHEST, LN_LOWEST, ellipse, share_of
+from lsbbench.imaging.arrays import Floats, Ints
+from lsbbench.imaging.jit import f32, fast_exp, kernel, lean_kernel, unsigned
+from lsbbench.light.models.mixture import Mixture
+from lsbbench.light.models.painter import LN_HIGHEST, LN_LOWEST, ellipse, share_of
 
 SHAPE = 6
 FLUX, SKY, NUCLEUS = 0, 1, 4

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from lsbbench.arrays import Floats, Ints
-from lsbbench.jit import f32, kernel, lean_kernel, unsigned
-from lsbbench.models.fitter import SHAPE
-from lsbbench.prepare.binned import Binned, Source, semi_major_axes
+from lsbbench.imaging.arrays import Floats, Ints
+from lsbbench.imaging.jit import f32, kernel, lean_kernel, unsigned
+from lsbbench.light.binned import Binned, Source, semi_major_axes
+from lsbbench.light.models.fitter import SHAPE
 
 # A halo holds at most this share of the light, in an r⁻³ law outside this many PSF widths.
 HALO_SHARE, HALO_CORE = 0.1, 3.0

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lsbbench import stage
-from lsbbench.prepare.binned import Binned, Source
-from lsbbench.prepare.wings import RING_RATIO, ring_means
+from lsbbench.light.binned import Binned, Source
+from lsbbench.light.wings import RING_RATIO, ring_means
 from tests.diffuse import observed
 
 RADII = 10 * RING_RATIO ** np.arange(12)

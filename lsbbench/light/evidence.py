@@ -4,17 +4,16 @@ import math
 
 import numpy as np
 
-from lsbbench.arrays import Floats
 from lsbbench.field import Field
 from lsbbench.filters import TYPICAL_G_I, redness
-from lsbbench.fitting.galaxies import Galaxy, Model
-from lsbbench.models.fitter import SHAPE, SKY
-from lsbbench.models.painter import paint
-from lsbbench.models.psf import FWHM_PER_SIGMA
-from lsbbench.prepare.binned import FLOOR
-from lsbbench.prepare.deep import SOFTNESS, stack_level
-from lsbbench.prepare.wings import HALO_CORE
-from lsbbench.smoothing import local_maxima, smooth
+from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.smoothing import local_maxima, smooth
+from lsbbench.light.binned import FLOOR, SOFTNESS, stack_level
+from lsbbench.light.galaxies import Galaxy, Model
+from lsbbench.light.models.fitter import SHAPE, SKY
+from lsbbench.light.models.painter import paint
+from lsbbench.light.models.psf import FWHM_PER_SIGMA
+from lsbbench.light.wings import HALO_CORE
 
 # g − i of the LSB galaxies and their impostors spreads by about this much.
 COLOURS, COLOUR_SPREAD = np.linspace(-1.5, 3.5, 51), 0.5

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lsbbench.arrays import Floats, Mask
-from lsbbench.smoothing import local_maxima
+from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.imaging.smoothing import local_maxima
 
 # Peaks are fitted from this mean over 3 × 3 pixels, in σ; fainter ones give no useful width.
 LEAST_PEAK = 3.0

@@ -1,1 +1,0 @@
-"""Fitting diffuse galaxies among their neighbours, and the evidence that they are real."""

@@ -1,0 +1,1 @@
+"""Blocks, filters, boxes and robust statistics: arrays in, arrays out."""
