@@ -98,6 +98,9 @@ class Field:
         (x, y) of this field's first pixel in the full image.
     foreground
         What ``prepare=deep`` subtracted besides the sky, or None.
+    stars
+        Known bright stars, on the image or off it, or None. A row has x and y, in pixels of the
+        full image, and a magnitude.
     """
 
     images: NDArray[np.float32]
@@ -108,6 +111,7 @@ class Field:
     wcs: WCS | None = None
     origin: tuple[int, int] = (0, 0)
     foreground: Foreground | None = None
+    stars: Floats | None = None
 
     def __post_init__(self) -> None:
         require_positive(pixel_scale=self.pixel_scale)
