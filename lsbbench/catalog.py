@@ -26,6 +26,8 @@ class Flag(enum.IntFlag):
     NO_PROFILE_FIT = 16
     OTHER_BAND = 32
     NUCLEATED = 64
+    IN_CIRRUS = 128
+    UNCONVERGED = 256
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,7 @@ SERSIC_DETECTIONS = {
     "sersic_n": Spec("", "Sersic index"),
     "sersic_n_err": Spec("", "1-sigma error of the Sersic index"),
     "mag_nucleus": Spec("mag", "magnitude of the nucleus, which mag leaves out; NaN without one"),
+    "knot_share": Spec("", "share of mag's light that is in its own knots and stars"),
 }
 # What the evidence selector weighs. Each is a column of the detections, with ev_ before its name.
 EVIDENCE = {
@@ -92,6 +95,8 @@ EVIDENCE = {
     "nucleus": "the nucleus's share of the light, on a log scale",
     "pedestal": "the local sky over its brightness, on a log scale",
     "tilt": "the local sky's slope across it over its brightness, on a log scale",
+    "backdrop": "the light of hosts and haloes under it over its own, on a log scale",
+    "unevenness": "ln of the noise around it at twice its size, before any fit, over white noise",
     "colour": "g - i as the bands imply it, drawn towards 0.7 where they say little",
     "colour_error": "the error of that colour",
     "discord": "misfit of the bands to any one colour, on a log scale",
@@ -115,6 +120,11 @@ EVIDENCE = {
     "hollow": "share of the fit's light that is lacking within r_e / 3",
     "outskirts": "significance of the light outside r_e, on a log scale",
 }
+# So are the numbers in which a convolutional network describes the picture of its surroundings.
+LOOKS = {f"look_{k}": f"feature {k} of its picture" for k in range(1, 13)}
+# What a row may look like, and the column that says which is the likeliest.
+KINDS = ("dwarf", "outskirts", "cirrus", "star_light", "artefact", "blend", "noise")
+LOOKS_LIKE = Spec("", f"the likeliest of {', '.join(KINDS)}; empty if it was not weighed", "")
 CANDIDATES = {
     "id": Spec("", "row number, from 1, in order of score", np.int32(0)),
     "name": Spec("", "IAU-style name; from x and y where there is no WCS", ""),
@@ -180,8 +190,14 @@ def conform(table: Table, specs: Mapping[str, Spec], required: tuple[str, ...], 
     for name in table.colnames:
         if name not in specs:
             whole[name] = table[name]
-    known = {f"ev_{name}": Spec("", meaning) for name, meaning in EVIDENCE.items()}
-    known |= {**RING_DETECTIONS, **SERSIC_DETECTIONS, **NGVS_CANDIDATES, **specs}
+    known = {f"ev_{name}": Spec("", meaning) for name, meaning in (EVIDENCE | LOOKS).items()}
+    known |= {
+        **RING_DETECTIONS,
+        **SERSIC_DETECTIONS,
+        **NGVS_CANDIDATES,
+        "looks_like": LOOKS_LIKE,
+        **specs,
+    }
     for column in whole.itercols():
         found = known.get(column.info.name) or _per_band_spec(column.info.name)
         if found and not column.info.description:

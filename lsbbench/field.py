@@ -18,6 +18,8 @@ from lsbbench.options import require_between, require_positive
 if TYPE_CHECKING:
     from astropy.wcs import WCS
 
+    from lsbbench.light.foreground import Foreground
+
 
 @dataclass(frozen=True)
 class Band:
@@ -47,33 +49,6 @@ class Band:
 
 
 @dataclass(frozen=True, eq=False)
-class Foreground:
-    """The compact and bright sources that were taken out of a field, on a coarser grid.
-
-    Attributes
-    ----------
-    size, unit
-        The width of that grid's pixels, in the field's; each band's σ on it.
-    sources
-        A row for each: its shape, as `models.painter` defines it, and its fluxes.
-    model
-        (band, y, x): their light, in σ.
-    held_back, share
-        The images are faded where the model is bright: what that took, and the share that it left.
-    sound
-        False where the data are missing or defective.
-    """
-
-    size: int
-    unit: Floats
-    sources: Floats
-    model: Floats
-    held_back: Floats
-    share: Floats
-    sound: Mask
-
-
-@dataclass(frozen=True, eq=False)
 class Field:
     """Images in one or more bands. Build one with `from_arrays` or `lsbbench.read_field`.
 
@@ -97,7 +72,7 @@ class Field:
     origin
         (x, y) of this field's first pixel in the full image.
     foreground
-        What ``prepare=deep`` subtracted besides the sky, or None.
+        The model that ``prepare=deep`` subtracted, or None.
     stars
         Known bright stars, on the image or off it, or None. A row has x and y, in pixels of the
         full image, and a magnitude.

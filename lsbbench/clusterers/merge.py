@@ -67,7 +67,7 @@ def merge_groups(detections: Table, groups: Ints, minor: Mask | None = None) -> 
     reference = per_band[bands[0]]
     candidates["mag"], candidates["mu_0"] = reference["mag"], reference["mu_0"]
     for name in (name for name in SERSIC_DETECTIONS if name in of):
-        is_shape = not name.startswith("mag")  # or else it is the reference band's
+        is_shape = not name.startswith(("mag", "knot"))  # or else it is the reference band's
         candidates[name] = np.where(
             is_shape | (of["band"][best] == bands[0]), of[name][best], np.nan
         )

@@ -24,14 +24,18 @@ class OverlapClusterer:
     max_contrast
         A detection whose surface brightness is this many mag above the galaxy's is another galaxy,
         unless it is within `radius` of the centre.
+    apart_snr
+        So is a Sérsic fit of this signal-to-noise ratio, which it has with its neighbours
+        subtracted, unless it covers the galaxy's centre.
     """
 
     reach: float = 2.0
     radius: float = 1.5
     max_contrast: float = 2.5
+    apart_snr: float = 6.0
 
     def __post_init__(self) -> None:
-        require_positive(reach=self.reach, radius=self.radius)
+        require_positive(reach=self.reach, radius=self.radius, apart_snr=self.apart_snr)
         require_at_least(0, max_contrast=self.max_contrast)
 
     def __call__(self, detections: Table) -> Table:
@@ -47,6 +51,7 @@ class OverlapClusterer:
         q, r_e = np.nan_to_num(of["axis_ratio"], nan=1), np.nan_to_num(of["r_e"])
         brightness = light / np.maximum(q * r_e**2, 1e-6)
         turn = np.exp(-1j * np.radians(np.nan_to_num(of["position_angle"])))
+        apart = accepted & (snr > self.apart_snr**2) & ("sersic_n" in of)
 
         groups, follower = np.full(len(points), -1), np.zeros(len(points), bool)
         for k in np.lexsort((-snr, ~accepted)):
@@ -59,6 +64,7 @@ class OverlapClusterer:
             offset = (points[near] - points[k]) * turn[k]
             on_it = np.hypot(offset.real, offset.imag / q[k]) < reach
             on_it &= brightness[near] <= brightness[k] * 10 ** (0.4 * self.max_contrast)
+            on_it &= ~apart[near] | (np.abs(offset) < np.minimum(r_e[near], r_e[k]) / 2)
             members = near[on_it | (np.abs(offset) <= self.radius)]
             groups[members], follower[members] = k, same[members] != same[k]
         return merge_groups(detections, groups, follower)

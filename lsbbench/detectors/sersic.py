@@ -1,16 +1,22 @@
 """A PSF-convolved Sérsic fit to all bands at once."""
 
+import itertools
 import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 from astropy.table import Table
 
-from lsbbench.catalog import EVIDENCE, SERSIC_DETECTIONS
+from lsbbench.catalog import EVIDENCE, LOOKS, SERSIC_DETECTIONS
 from lsbbench.field import Field
+from lsbbench.imaging.arrays import Floats
+from lsbbench.light.bright import bright_galaxies
 from lsbbench.light.evidence import weigh
-from lsbbench.light.galaxies import Galaxy, Model
+from lsbbench.light.galaxies import TOO_LARGE, Galaxy, Model
+from lsbbench.light.knots import Knots
+from lsbbench.light.looks import cut_stamps, describe
 from lsbbench.light.seeds import Origin, find_peaks, find_seeds
 from lsbbench.light.table import band_rows
 from lsbbench.options import require_at_least, require_positive
@@ -18,6 +24,9 @@ from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
 
 log = logging.getLogger(__name__)
+
+# The ``segmentation`` of a galaxy that the prepare stage had subtracted.
+FOREGROUND = "foreground"
 
 
 @register("detector", "sersic")
@@ -47,8 +56,41 @@ class SersicDetector:
         require_positive(min_size=self.min_size, max_r_e=self.max_r_e)
 
     def __call__(self, field: Field, segmentations: Sequence[Segmentation]) -> Table:
+        detections, stamps = self.examine(field, segmentations)
+        looks = np.full((len(detections), len(LOOKS)), np.nan)
+        weighed = np.isfinite(detections["ev_significance"])
+        looks[weighed] = describe(stamps).repeat(len(field.bands), 0)
+        detections.add_columns(list(looks.T), names=[f"ev_{name}" for name in LOOKS])
+        return detections
+
+    def examine(self, field: Field, segmentations: Sequence[Segmentation]) -> tuple[Table, Floats]:
+        """The detections without their looks, and the stamp of each object that was weighed."""
+        model, origins = self._fit(field, segmentations)
+        knots, rows, weighed = Knots(model), [], []
+        found = itertools.chain(model.galaxies, bright_galaxies(model, self.min_size))
+        for number, galaxy in enumerate(found, start=1):
+            rule = self._judge(model, galaxy)
+            name, level = origins[galaxy.seed][2:] if galaxy.seed >= 0 else (FOREGROUND, 1)
+            if rule and name == FOREGROUND:
+                continue
+            evidence = {} if rule else weigh(model, galaxy, field)
+            weighed += [] if rule else [galaxy]
+            own = 0 * galaxy.fit.source.fluxes if rule else knots.light(galaxy)
+            shared = {"segmentation": name, "level": level, "object": number}
+            shared |= {f"ev_{name}": evidence.get(name, math.nan) for name in EVIDENCE}
+            rows += [
+                row | shared | {"rejected_by": rule or row["rejected_by"]}
+                for row in band_rows(model, galaxy, field, evidence, own)
+            ]
+        names = rows[0] if rows else [*SERSIC_DETECTIONS, *(f"ev_{name}" for name in EVIDENCE)]
+        table = Table({name: [row[name] for row in rows] for name in names})
+        return table, cut_stamps(model, weighed, field)
+
+    def _fit(
+        self, field: Field, segmentations: Sequence[Segmentation]
+    ) -> tuple[Model, list[Origin]]:
         model = Model(field, self.max_r_e, self.nucleus)
-        peaks = [find_peaks(segmentation, model.binned.size) for segmentation in segmentations]
+        peaks = [find_peaks(segmentation, model.binned) for segmentation in segmentations]
         origins: list[Origin] = []
         for second in (False, True):
             if second:
@@ -58,29 +100,16 @@ class SersicDetector:
             origins += new
         model.settle()
         log.info("Fitted %d of %d seeds", len(model.galaxies), len(origins))
-        rows = []
-        for number, galaxy in enumerate(model.galaxies, start=1):
-            origin, rule = origins[galaxy.seed], self._judge(model, galaxy)
-            evidence = {} if rule else weigh(model, galaxy, field)
-            shared = {"segmentation": origin.segmentation, "level": origin.level, "object": number}
-            shared |= {f"ev_{name}": evidence.get(name, math.nan) for name in EVIDENCE}
-            rows += [
-                row | shared | {"rejected_by": rule or row["rejected_by"]}
-                for row in band_rows(model, galaxy, field, evidence)
-            ]
-        names = (
-            list(rows[0]) if rows else [*SERSIC_DETECTIONS, *(f"ev_{name}" for name in EVIDENCE)]
-        )
-        return Table({name: [row[name] for row in rows] for name in names})
+        return model, origins
 
     def _judge(self, model: Model, galaxy: Galaxy) -> str:
         source, (_, ny, nx) = galaxy.fit.source, model.binned.residual.shape
+        x, y = source.shape[:2]
         verdicts = {
             "too_faint": galaxy.snr < self.min_snr,
-            "off_image": not (
-                -0.5 <= source.shape[0] <= nx - 0.5 and -0.5 <= source.shape[1] <= ny - 0.5
-            ),
-            "not_extended": source.r_e < self.min_size * model.binned.fwhm,
-            "too_large": source.r_e > 1.5 * model.largest,
+            "off_image": not (-0.5 <= x <= nx - 0.5 and -0.5 <= y <= ny - 0.5),
+            "not_extended": source.r_e < self.min_size * model.binned.fwhm_at(x, y),
+            "too_large": source.r_e > TOO_LARGE * model.largest,
+            "ran_away": galaxy.ran_away,
         }
         return next((rule for rule, rejects in verdicts.items() if rejects), "")

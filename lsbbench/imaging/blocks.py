@@ -1,5 +1,6 @@
 """Square blocks of pixels, over the last two axes. Blocks at the far edges may be partial."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -85,3 +86,39 @@ def block_repeat(blocks: NDArray[Any], size: int, shape: tuple[int, ...]) -> NDA
     """Give each pixel of an image of `shape` the value of its block."""
     wide = blocks.repeat(size, -1)[..., : shape[-1]]
     return wide.repeat(size, -2)[..., : shape[-2], :]
+
+
+def block_median(values: Floats, valid: Mask, size: int) -> Floats:
+    """The median of each block's valid pixels; NaN if under a quarter of them are."""
+    *outer, ny, nx = values.shape
+    rows, columns = -(-ny // size), -(-nx // size)
+    padded = np.full((*outer, rows * size, columns * size), np.inf, f32)
+    np.copyto(padded[..., :ny, :nx], values, where=valid)
+    blocks = padded.reshape(*outer, rows, size, columns, size).swapaxes(-3, -2)
+    return median_of_finite(blocks.reshape(*outer, rows, columns, -1), size**2 / 4)
+
+
+def median_of_finite(values: Floats, fewest: float = 1) -> Floats:
+    """Over the last axis, where missing values are +inf or NaN; NaN if there are too few."""
+    ordered, count = np.sort(values), np.isfinite(values).sum(-1, keepdims=True)
+    low, high = (np.take_along_axis(ordered, at, -1) for at in ((count - 1) // 2, count // 2))
+    return np.where(count >= fewest, low / 2 + high / 2, np.nan)[..., 0].astype(f32)
+
+
+def block_interpolate(
+    blocks: Floats, size: int | tuple[int, int], shape: tuple[int, ...]
+) -> Floats:
+    """Join the blocks' centres by cubics, on an image of `shape`. Slopes run on to the edges."""
+    sizes = size if isinstance(size, tuple) else (size, size)
+    down, across = map(_cubic_weights, blocks.shape[-2:], sizes, shape[-2:])
+    return np.asarray(down @ (blocks.astype(f32) @ across.T))
+
+
+@functools.lru_cache(maxsize=64)
+def _cubic_weights(count: int, size: int, length: int) -> Floats:
+    """(pixel, block), for the cubic convolution of Keys (1981)."""
+    beyond = np.arange(-2, count + 2)
+    gap = np.abs((np.arange(length)[:, None] + 0.5) / size - 0.5 - beyond)
+    near, far = (1.5 * gap - 2.5) * gap**2 + 1, -0.5 * (gap - 1) * (gap - 2) ** 2
+    extend = np.pad(np.eye(count), [(2, 2), (0, 0)], "reflect", reflect_type="odd")
+    return np.asarray(np.select([gap < 1, gap < 2], [near, far]) @ extend, f32)

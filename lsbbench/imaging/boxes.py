@@ -1,5 +1,7 @@
 """Rectangular parts of an image."""
 
+from lsbbench.imaging.arrays import Mask
+
 # (rows, columns).
 Box = tuple[slice, slice]
 
@@ -7,6 +9,15 @@ Box = tuple[slice, slice]
 def whole(shape: tuple[int, int], origin: tuple[int, int] = (0, 0)) -> Box:
     """The box of an image whose first pixel is at the (x, y) of `origin`."""
     return slice(origin[1], origin[1] + shape[0]), slice(origin[0], origin[0] + shape[1])
+
+
+def bounds(mask: Mask) -> Box:
+    """The smallest box that holds all of a 2-D mask; the whole image if the mask is empty."""
+    rows, columns = (
+        slice(int(line.argmax()), len(line) - int(line[::-1].argmax()))
+        for line in (mask.any(1), mask.any(0))
+    )
+    return rows, columns
 
 
 def around(x: float, y: float, half: int, shape: tuple[int, ...]) -> Box:

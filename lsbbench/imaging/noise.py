@@ -62,11 +62,16 @@ def _core_statistics(values: Floats, centre: float, reach: float) -> tuple[float
     return centre + shift, np.sqrt(max(squares / max(count, 1) - shift * shift, 0))
 
 
-def noise_between(image: Floats, valid: Mask, lag: int) -> float:
-    """The noise as judged from pixels `lag` apart, which smooth light does not disturb."""
+def noise_between(image: Floats, valid: Mask, lag: int, gain: Floats | None = None) -> float:
+    """The noise as judged from pixels `lag` apart, which smooth light does not disturb.
+
+    Each difference is multiplied by a map of `gain`, if there is one.
+    """
     step = 2 * image.size // ENOUGH | 1
     differences = [
-        (image[here] - image[there])[valid[here] & valid[there]]
+        ((image[here] - image[there]) * (1 if gain is None else gain[here]))[
+            valid[here] & valid[there]
+        ]
         for here, there in (
             (np.s_[::step, lag:], np.s_[::step, :-lag]),
             (np.s_[lag::step], np.s_[:-lag:step]),

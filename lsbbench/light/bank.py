@@ -11,6 +11,7 @@ from lsbbench.imaging.blocks import block_sum
 from lsbbench.imaging.jit import kernel
 from lsbbench.imaging.smoothing import smooth
 from lsbbench.light.binned import SOFTNESS, Binned
+from lsbbench.light.local_noise import filter_noise
 
 STEP = math.sqrt(2)
 # In PSF widths: the half-light radius of the first filter's galaxy.
@@ -21,8 +22,8 @@ SIGMA_PER_RADIUS, SKY_SIZE, SKY_CLIP = 0.65, 3.0, 2.0
 _SKY_NOISE = math.sqrt(1 - 4 / (1 + SKY_SIZE**2) + 1 / SKY_SIZE**2)
 # The noise is measured only if the half-light circle fits into the image so many times.
 LEAST_SAMPLES = 150
-# A Gaussian has these shares below −1.5σ and −0.5σ. Galaxies do not reach its lower half.
-_QUANTILES = [0.5 * math.erfc(sigmas / math.sqrt(2)) for sigmas in (1.5, 0.5)]
+# In a filter's σ: responses this far apart are nearly independent.
+INDEPENDENT = 1.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,21 +34,33 @@ class Level:
     ----------
     snr
         The response over the error that white noise would give it; NaN far from any data.
-    gain
-        By how much the real sky is noisier than that: correlation, confusion and sky errors.
+    gains
+        By how much the sky around each block is noisier than that: correlation, confusion, and
+        whatever the model of the light has left.
+    usual
+        The gain where the sky is quiet.
     """
 
     radius: float
     block: int
     snr: Floats
-    gain: float
+    gains: Floats
+    usual: float
 
     def at(self, x: Floats, y: Floats) -> Floats:
-        """The significance of the nearest block, `gain` allowed for; NaN off the image."""
-        found = _look_up(
-            self.snr, self.block, np.array(x, float).ravel(), np.array(y, float).ravel()
-        )
-        return np.asarray(found.reshape(np.shape(x)) / self.gain)
+        """The significance of the nearest block, its gain allowed for; NaN off the image."""
+        places = np.array(x, float).ravel(), np.array(y, float).ravel()
+        return _look_up(self._significance, self.block, *places).reshape(np.shape(x))
+
+    def gain(self, x: float, y: float) -> float:
+        """The gain of the nearest block."""
+        ny, nx = self.gains.shape
+        j, i = (min(max(int((v + 0.5) / self.block), 0), n - 1) for v, n in ((y, ny), (x, nx)))
+        return float(self.gains[j, i])
+
+    @functools.cached_property
+    def _significance(self) -> Floats:
+        return self.snr / self.gains
 
 
 @kernel
@@ -71,13 +84,19 @@ class Bank:
         index = round(math.log(radius / self.levels[0].radius, STEP))
         return self.levels[min(max(index, 0), len(self.levels) - 1)]
 
-    def gain(self, radius: float) -> float:
+    def gain(self, radius: float, x: float, y: float) -> float:
         """`Level.gain`, at any radius."""
-        return float(np.interp(radius, *self._gains))
+        low, high, share = self._between(radius)
+        return (1 - share) * low.gain(x, y) + share * high.gain(x, y)
 
-    @functools.cached_property
-    def _gains(self) -> Floats:
-        return np.array([[level.radius, level.gain] for level in self.levels]).T.copy()
+    def usual_gain(self, radius: float) -> float:
+        """`Level.usual`, at any radius."""
+        low, high, share = self._between(radius)
+        return (1 - share) * low.usual + share * high.usual
+
+    def _between(self, radius: float) -> tuple[Level, Level, float]:
+        at = min(max(math.log(radius / self.levels[0].radius, STEP), 0), len(self.levels) - 1)
+        return self.levels[math.floor(at)], self.levels[math.ceil(at)], at % 1
 
 
 def filter_bank(binned: Binned, largest: float) -> Bank:
@@ -86,7 +105,7 @@ def filter_bank(binned: Binned, largest: float) -> Bank:
     flux: Floats
     clipped: Floats
     flux, clipped = image * weight, np.clip(image, -SKY_CLIP, SKY_CLIP) * weight
-    area, levels, block, gain = np.count_nonzero(weight), list[Level](), 1, 1.0
+    area, levels, block, usual = np.count_nonzero(weight), list[Level](), 1, 1.0
     radius = SMALLEST * binned.fwhm
     shallowest = float(np.clip(np.quantile(binned.depth[:, ::16, ::16], 0.02), 0.01, 1))
     while not levels or radius < min(largest * STEP, max(image.shape) / 3):
@@ -99,13 +118,13 @@ def filter_bank(binned: Binned, largest: float) -> Bank:
         snr = _smooth(flux, sigma) / seen - sky
         snr *= np.sqrt(seen) * (math.sqrt(4 * math.pi) * sigma / _SKY_NOISE)
         covered = seen > 0.1 * shallowest * block**2
+        snr = np.where(covered, snr, np.nan)
         if area > LEAST_SAMPLES * np.pi * radius**2 and covered.any():
-            step = int(np.count_nonzero(covered)) // 20_000 | 1
-            sample = snr.ravel()[::step][covered.ravel()[::step]] if step > 1 else snr[covered]
-            gain = max(float(np.diff(np.quantile(sample, _QUANTILES))[0]), 1.0)
+            usual, gains = filter_noise(snr, max(round(INDEPENDENT * sigma), 1))
         else:
-            gain = math.sqrt(1 + (gain**2 - 1) * STEP)
-        levels.append(Level(radius, block, np.where(covered, snr, np.nan), gain))
+            usual = math.sqrt(1 + (usual**2 - 1) * STEP)
+            gains = np.full(snr.shape, usual, np.float32)
+        levels.append(Level(radius, block, snr, gains, usual))
         radius *= STEP
     return Bank(levels)
 

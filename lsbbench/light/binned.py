@@ -1,7 +1,7 @@
 """A field at two pixels to a PSF width, on which sources are fitted and subtracted."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,7 +10,7 @@ from lsbbench.field import Field
 from lsbbench.filters import typical_colours
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.blocks import block_mean
-from lsbbench.imaging.boxes import Box, around
+from lsbbench.imaging.boxes import Box, around, bounds
 from lsbbench.imaging.jit import f32, kernel, unsigned
 from lsbbench.imaging.noise import noise_between
 from lsbbench.light.models.fitter import FLUX, SHAPE, Pixels, Priors, fit_sersic
@@ -19,10 +19,12 @@ from lsbbench.light.models.painter import paint
 
 # In σ: a model's Gaussians are drawn down to here.
 FLOOR = 0.002
-# In σ of an unbinned pixel. A block this far below the sky is a defect.
-LOWEST = -6.0
+# In PSF widths: the width of a cell, in which a median ignores a point source.
+CELL = 3.0
 # A pixel has half its weight where the subtracted light is 1 / SOFTNESS of the binned noise.
 SOFTNESS = 0.4
+# No pixel is trusted less, so that the fading of an image can be undone.
+LEAST_TRUST = 1e-12
 # A prior this wide leaves a term free.
 FREE = 1e9
 
@@ -41,7 +43,7 @@ class Source(NamedTuple):
     @property
     def axis_ratio(self) -> float:
         """b/a."""
-        e = math.hypot(self.shape[3], self.shape[4])
+        e = math.hypot(self.shape.item(3), self.shape.item(4))
         return 1 / (math.hypot(1, e) + e)
 
     @property
@@ -96,10 +98,12 @@ class Binned:
     ----------
     residual, weight, glare
         As in `models.fitter.Pixels`; `residual` and `glare` change as sources are drawn.
+    outskirts
+        The light of hosts and wings that has been subtracted.
     depth
         The weight that a pixel with all of its data has: 1, unless the noise varies.
-    size
-        The width of a pixel, in the field's.
+    size, covers
+        The width of a pixel, in the field's; and the part of the field that has any data.
     unit
         Each band's σ, as a mean value of the field's pixels.
     fwhm
@@ -111,8 +115,10 @@ class Binned:
     residual: Floats
     weight: Floats
     glare: Floats
+    outskirts: Floats
     depth: Floats
     size: int
+    covers: Box
     unit: Floats
     fwhm: float
     template: Floats
@@ -120,28 +126,26 @@ class Binned:
 
     @classmethod
     def of(cls, field: Field) -> Self:
-        """Bin a prepared field. If it has a foreground, that is subtracted and makes the glare."""
-        widths, foreground = field.psf_fwhm_pixels, field.foreground
-        size = foreground.size if foreground else max(round(widths.max() / 2), 1)
-        images, count = block_mean(field.images, field.valid, size)
+        """Bin a prepared field, on its foreground's grid if it has one."""
+        if field.foreground:
+            kept = field.foreground.binned
+            part, unit = np.s_[:, *kept.covers], kept.unit[:, None, None]
+            images, count = block_mean(field.images[part], field.valid[part], kept.size)
+            images /= unit * kept.trust()
+            copies = {"glare": kept.glare.copy(), "outskirts": kept.outskirts.copy()}
+            return replace(kept, residual=images, weight=kept.weight * (count > 0), **copies)
+
+        widths, covers = field.psf_fwhm_pixels, bounds(field.valid.any(0))
+        size, valid = max(round(widths.max() / 2), 1), field.valid[:, *covers]
+        images, count = block_mean(field.images[:, *covers], valid, size)
         depth: Floats
         weight, depth = count / np.float32(size**2), np.ones((len(images), 1, 1), np.float32)
-        sigma = field.sigma.astype(np.float32)[:, None, None]
         if field.noise_map is not None:
-            variance = block_mean((field.noise_map / sigma) ** 2, field.valid, size)[0]
-            depth = 1 / np.where(count > 0, variance, 1)
-        glare: Floats
-        if foreground:
-            unit, glare = foreground.unit, foreground.model.copy()
-            images /= unit[:, None, None]
-            images += foreground.held_back
-            weight *= foreground.sound
-        else:
-            even = images * np.sqrt(depth)
-            weight *= even > LOWEST * sigma
-            unit = np.array(list(map(_white_noise, even, weight, field.sigma / size)), np.float32)
-            images /= unit[:, None, None]
-            glare = np.zeros_like(images)
+            relative = field.noise_map[:, *covers] / field.sigma.astype(np.float32)[:, None, None]
+            depth = 1 / np.where(count > 0, block_mean(relative**2, valid, size)[0], 1)
+        least = field.sigma / size
+        unit = np.array(list(map(_white_noise, images, weight, depth, least)), np.float32)
+        images /= unit[:, None, None]
         weight *= depth
         zero_points = np.array([band.zero_point for band in field.bands])
         limits = zero_points + typical_colours(field.names) - 2.5 * np.log10(unit)
@@ -149,11 +153,36 @@ class Binned:
         template /= np.linalg.norm(template)
         fwhm = max(float(widths.max()) / size, 1.5)
         mixture, depth = mixture_for(widths, size), np.broadcast_to(depth, images.shape)
-        return cls(images, weight, glare, depth, size, unit, fwhm, template, mixture)
+        glare, outskirts = np.zeros((2, *images.shape), np.float32)
+        return cls(
+            images, weight, glare, outskirts, depth, size, covers, unit, fwhm, template, mixture
+        )
+
+    @property
+    def cell(self) -> int:
+        """`CELL`, in pixels."""
+        return round(CELL * self.fwhm)
+
+    @property
+    def corner(self) -> Floats:
+        """The field's (x, y) at the centre of the first pixel."""
+        return np.array([self.covers[1].start, self.covers[0].start]) + (self.size - 1) / 2
+
+    def fwhm_at(self, x: Floats | float, y: Floats | float) -> Floats:
+        """`fwhm` at each place."""
+        a, b, c = self.template**2 @ self.mixture.widening
+        return np.asarray(self.fwhm * np.maximum(a + b * x + c * y, 0.3))
+
+    def trust(self) -> Floats:
+        """The share of its weight that each pixel keeps under its glare."""
+        share = (self.weight > 0) / (1 + (SOFTNESS * self.glare) ** 2)
+        return np.asarray(np.maximum(share, LEAST_TRUST))
 
     def box(self, source: Source, half: float) -> Box:
         """The rows and columns within `half` of a source, or of the pixel nearest to it."""
-        return around(source.shape[0], source.shape[1], int(half), self.residual.shape[1:])
+        return around(
+            source.shape.item(0), source.shape.item(1), int(half), self.residual.shape[1:]
+        )
 
     def pixels(self, softness: float) -> Pixels:
         """What a fit sees."""
@@ -218,7 +247,8 @@ def _stack(pixels: Pixels, template: Floats, image: Floats, total: Floats) -> No
             signal[x] /= max(precision[x], f32(1e-12))
 
 
-def _white_noise(image: Floats, weight: Floats, least: float) -> float:
+def _white_noise(image: Floats, weight: Floats, depth: Floats, least: float) -> float:
     """The σ that independent pixels would need, to be as noisy as these on the scale of a PSF."""
     blocks, count = block_mean(image, weight > 0.99, 2)
-    return max(2 * noise_between(blocks, count == 4, 2), 0.7 * least)
+    root = np.sqrt(block_mean(np.broadcast_to(depth, image.shape), weight > 0.99, 2)[0])
+    return max(2 * noise_between(blocks, count == 4, 2, root), 0.7 * least)

@@ -9,7 +9,7 @@ from lsbbench.imaging.jit import kernel
 from lsbbench.imaging.noise import clipped_statistics
 from lsbbench.imaging.smoothing import local_maxima, smooth
 from lsbbench.light.binned import FLOOR, FREE, Binned, Source
-from lsbbench.light.models.fitter import FLUX, SHAPE, Pixels, Priors, fit_sersic
+from lsbbench.light.models.fitter import FLUX, NUCLEUS, SHAPE, SLOPES, Pixels, Priors, fit_sersic
 from lsbbench.light.models.mixture import Mixture
 from lsbbench.light.models.painter import paint
 from lsbbench.light.models.psf import FWHM_PER_SIGMA
@@ -23,6 +23,12 @@ MISFIT = 0.3
 TYPICAL_SIZE = 0.35
 # Below this signal-to-noise ratio a source has no measurable shape, and keeps the typical one.
 SHAPELESS = 6.0
+# In PSF widths. No source with a peak is fitted with a larger radius: the rest is not compact.
+LARGEST = 6.0
+# A fit has run away if it has left its peak by more than a PSF width and this share of its size.
+DRIFT = 0.5
+# A stamp with a radius of this many PSF widths gets a sloping sky.
+SLOPING = 6.0
 
 
 def fit_peaks(binned: Binned, threshold: float, haloes: bool) -> Floats:
@@ -31,7 +37,7 @@ def fit_peaks(binned: Binned, threshold: float, haloes: bool) -> Floats:
     The second round finds the sources that a brighter neighbour hid, and fits all of them again.
     With `haloes`, the one that stars share is subtracted between the rounds.
     """
-    data = binned.residual.copy()
+    data = binned.residual + binned.glare
     sources, snr = np.empty((0, SHAPE + len(data))), np.empty(0)
     for second in (False, True):
         if second and haloes:
@@ -107,29 +113,40 @@ def _refit(
     pixels: Pixels, mixture: Mixture, template: Floats, fwhm: float, source: Floats, snr: float
 ) -> float:
     """Replace a source's shape and fluxes by a fit, and return its S/N."""
-    bands, ny, nx = pixels.residual.shape
+    bands = len(pixels.residual)
     mean, spread = np.zeros(SHAPE), np.full(SHAPE, 0.05)
     mean[0], mean[1], mean[2] = source[0], source[1], math.log(TYPICAL_SIZE * fwhm)
     spread[0] = spread[1] = 0.7
     if snr > SHAPELESS:
         spread[2], spread[3], spread[4], spread[5] = 0.6, 0.4, 0.4, 0.3
-    priors, steps = Priors(mean, spread, np.full((bands, 2), FREE)), 8 if snr > SHAPELESS else 1
+    start, steps = source[:SHAPE].copy(), 8 if snr > SHAPELESS else 1
     for _ in range(3):  # until the stamp suits the size
         before = _r_e(source)
         radius = (2 + 0.5 * math.log10(max(snr, 1))) * fwhm + 2.5 * before
-        radius = min(radius, max(ny, nx) / 2 + fwhm)
+        terms = NUCLEUS if radius > SLOPING * fwhm else SLOPES
+        priors = Priors(mean, spread, np.full((bands, terms), FREE))
         best, _, errors, _, _ = fit_sersic(pixels, mixture, source[:SHAPE], priors, radius, steps)
+        if _ran_away(best, start, fwhm):
+            # Keep the last sound shape, and fit only its fluxes.
+            best, _, errors, _, _ = fit_sersic(pixels, mixture, source[:SHAPE], priors, radius, 0)
         for k in range(SHAPE):
             source[k] = best[k]
         if _r_e(source) < 1.3 * before + 0.3 * fwhm:
             break
     signal = precision = 0.0
     for band in range(bands):
-        at = SHAPE + 2 * band + FLUX
+        at = SHAPE + terms * band + FLUX
         source[SHAPE + band] = best[at]
         signal += template[band] * best[at] / errors[at] ** 2
         precision += (template[band] / errors[at]) ** 2
     return signal / math.sqrt(precision)
+
+
+@kernel
+def _ran_away(shape: Floats, start: Floats, fwhm: float) -> bool:
+    drift, radius = math.hypot(shape[0] - start[0], shape[1] - start[1]), math.exp(shape[2])
+    too_large = radius > LARGEST * fwhm or _r_e(shape) > 2 * LARGEST * fwhm
+    return too_large or not drift < fwhm + DRIFT * radius
 
 
 @kernel

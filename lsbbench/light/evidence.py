@@ -9,9 +9,9 @@ from lsbbench.filters import TYPICAL_G_I, redness
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.smoothing import local_maxima, smooth
 from lsbbench.light.binned import FLOOR, SOFTNESS, stack_level
-from lsbbench.light.galaxies import Galaxy, Model
+from lsbbench.light.galaxies import STAMP, Galaxy, Model
 from lsbbench.light.models.fitter import SHAPE, SKY
-from lsbbench.light.models.painter import paint
+from lsbbench.light.models.painter import at_place, paint
 from lsbbench.light.models.psf import FWHM_PER_SIGMA
 from lsbbench.light.wings import HALO_CORE
 
@@ -30,8 +30,8 @@ def weigh(model: Model, galaxy: Galaxy, field: Field) -> dict[str, float]:
     binned, fit, source = model.binned, galaxy.fit, galaxy.fit.source
     flux, snr = binned.combine(source.fluxes, fit.errors[:, 0])
     flux, snr = max(flux, 1e-3), max(snr, 0.1)
-    area = 2 * math.pi * (source.radius**2 + (binned.fwhm / 2) ** 2)
-    level, gain = flux / area, model.bank.gain(source.radius)
+    level, gain = model.brightness(galaxy), model.gain(source)
+    under = binned.outskirts[:, *binned.box(source, 0)].mean((1, 2)) @ binned.template
     arcsec = field.pixel_scale * binned.size
     sky = fit.terms[:, SKY : SKY + 3].T @ binned.template
     return {
@@ -46,7 +46,9 @@ def weigh(model: Model, galaxy: Galaxy, field: Field) -> dict[str, float]:
         "misfit": math.log(max(fit.chi2, 1) / max(fit.blocks, 1)),
         "nucleus": math.log1p(10 * (galaxy.nucleus.fluxes @ binned.template) / flux),
         "pedestal": math.asinh(5 * sky[0] / level),
-        "tilt": math.log1p(10 * math.hypot(*sky[1:]) * source.r_e / level),
+        "tilt": math.log1p(10 * math.hypot(*sky[1:]) / STAMP / level),
+        "backdrop": math.asinh(under / level),
+        "unevenness": math.log(model.first_bank.gain(2 * source.radius, *source.shape[:2])),
         **_colours(
             source.fluxes, gain * fit.errors[:, 0], binned.template * galaxy.measured, field
         ),
@@ -140,7 +142,14 @@ def _structure(model: Model, galaxy: Galaxy, level: float, snr: float) -> dict[s
     own, nucleus = np.zeros((2, *binned.residual[box].shape), np.float32)
     corner = np.array([columns.start, rows.start, 0, 0, 0, 0])
     for canvas, part in ((own, source), (nucleus, galaxy.nucleus)):
-        paint(canvas, binned.mixture, part.shape - corner, part.fluxes, 1.0, FLOOR)
+        paint(
+            canvas,
+            at_place(binned.mixture, *source.shape[:2]),
+            part.shape - corner,
+            part.fluxes,
+            1.0,
+            FLOOR,
+        )
     glare = binned.glare[box] - own - nucleus
     template = binned.template.astype(np.float32)[:, None, None]
     trust = binned.weight[box] / (1 + (SOFTNESS * (glare + nucleus)) ** 2)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +10,23 @@ import numpy as np
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.light import compact
+from lsbbench.light.backdrop import refit_sky
 from lsbbench.light.bank import filter_bank
 from lsbbench.light.binned import FREE, SOFTNESS, Binned, Fit, Source
-from lsbbench.light.models.fitter import FLUX, NUCLEUS, SHAPE, SMALLEST_R, Priors
+from lsbbench.light.foreground import Foreground
+from lsbbench.light.hosts import refine
+from lsbbench.light.models.fitter import (
+    BOWL,
+    FLUX,
+    NUCLEUS,
+    SADDLES,
+    SHAPE,
+    SKY,
+    SLOPES,
+    SMALLEST_R,
+    TERMS,
+    Priors,
+)
 
 # A stamp reaches this many half-light radii, and two PSF widths more.
 STAMP = 3.5
@@ -28,8 +42,14 @@ CENTRAL = 0.25
 # A term with a prior this narrow stays at 0.
 PINNED = 1e-6
 STEPS = 12
+# A term of the sky under a galaxy is set free where it stands out by more than this many σ.
+NEED = 2.0
 # A band needs this share of the best-covered band's pixels on a galaxy.
 LEAST_SEEN = 0.15
+# The large-scale light keeps this many half-light radii off the galaxies of this significance.
+KEEP_OFF, CERTAIN = 2.0, 6.0
+# A fit has run away at this many times the largest size that is sought.
+TOO_LARGE = 1.5
 
 
 class Seed(NamedTuple):
@@ -42,11 +62,17 @@ class Seed(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Galaxy:
-    """The `fit` that began at seed number `seed`, and the `snr` that the filters gave it."""
+    """The `fit` that began at seed number `seed`, its significance, and whether it `ran_away`."""
 
     seed: int
     fit: Fit
     snr: float
+    ran_away: bool = False
+
+    @property
+    def subtracted(self) -> bool:
+        """Whether it counts as part of the field's light."""
+        return self.snr > 0 and not self.ran_away
 
     @property
     def measured(self) -> Mask:
@@ -73,8 +99,10 @@ class Model:
         self.largest = largest / field.pixel_scale / self.binned.size
         # The first bank still shows the trails and stripes that fits go on to take out in pieces.
         self.first_bank = self.bank = filter_bank(self.binned, self.largest)
-        none = np.empty((0, SHAPE + len(field.bands)))
-        self.sources: Floats = field.foreground.sources.copy() if field.foreground else none
+        none, flat = np.empty((0, SHAPE + len(field.bands))), np.zeros_like(self.binned.residual)
+        taken = field.foreground or Foreground(self.binned, flat, 0, none, {}, [])
+        self.sources, self.wings, self.hosts = taken.sources.copy(), taken.wings, taken.hosts
+        self.sky, self.mesh = taken.sky.copy(), taken.mesh
         self.area = max(int(self.binned.weight.any(0).sum()), 1)
         self.galaxies: list[Galaxy] = []
 
@@ -85,17 +113,45 @@ class Model:
             if self.significance(self._fit(start, start, steps=0)) < least_snr:
                 continue
             fit = self._grow(start, start)
-            if self.significance(fit) >= least_snr:
-                fit = self._with_neighbours(fit)
-            self._add(Galaxy(number, fit, self.significance(fit)))
+            galaxy = self._judged(number, fit, start)
+            if galaxy.subtracted and galaxy.snr >= least_snr:
+                galaxy = self._judged(number, self._with_neighbours(fit), start)
+            self.galaxies.append(galaxy)
+            self.draw(galaxy, 1)
+
+    def measure(self, start: Floats) -> Galaxy:
+        """Fit the light at a shape, and leave the model as it is."""
+        return self._judged(-1, self._with_nucleus(self._grow(start, start)), start)
 
     def look_again(self) -> None:
-        """Filter what the galaxies have left: a fainter one may lie under them."""
+        """Fit the large-scale light around the galaxies, and filter what is left for fainter ones.
+
+        The first fit of that light could not know them, and took some of theirs.
+        """
+        binned = self.binned
+        around = replace(binned, weight=binned.weight.copy())
+        for source in (g.fit.source for g in self.galaxies if g.subtracted and g.snr > CERTAIN):
+            rows, columns = binned.box(source, KEEP_OFF * source.r_e)
+            y, x = np.ogrid[rows, columns]
+            around.weight[:, rows, columns] *= source.distance(x, y) > KEEP_OFF * source.r_e
+        self.hosts = [refine(around, host) for host in self.hosts]
+        if self.mesh:
+            refit_sky(around, self.sky, self.mesh)
         self.bank = filter_bank(self.binned, self.largest)
 
     def significance(self, fit: Fit) -> float:
         """The signal-to-noise ratio, with the noise that the sky really has at the fit's size."""
-        return self.binned.snr(fit) / self.bank.gain(min(fit.source.radius, self.largest))
+        return self.binned.snr(fit) / self.gain(fit.source)
+
+    def gain(self, source: Source) -> float:
+        """How much noisier than white noise the sky is around a galaxy, at its size."""
+        return self.bank.gain(min(source.radius, self.largest), *source.shape[:2])
+
+    def brightness(self, galaxy: Galaxy) -> float:
+        """Its mean surface brightness within the half-light radius as seen, in σ of the stack."""
+        binned, source = self.binned, galaxy.fit.source
+        flux = max(binned.combine(source.fluxes, galaxy.fit.errors[:, FLUX])[0], 1e-3)
+        return flux / (2 * math.pi * (source.radius**2 + (binned.fwhm / 2) ** 2))
 
     def source(self, index: int) -> Source:
         """A compact source."""
@@ -110,13 +166,26 @@ class Model:
 
     def draw(self, galaxy: Galaxy, sign: float) -> None:
         """Subtract a galaxy with its nucleus (1), or put it back (−1)."""
-        if galaxy.snr > 0:
+        if galaxy.subtracted:
             self.binned.subtract(galaxy.fit.source, glare=True, sign=sign)
             self.binned.subtract(galaxy.nucleus, glare=True, sign=sign)
 
-    def _add(self, galaxy: Galaxy) -> None:
-        self.galaxies.append(galaxy)
-        self.draw(galaxy, 1)
+    def _judged(self, seed: int, fit: Fit, start: Floats) -> Galaxy:
+        """A fit has run away if it left its stamp or the image, or makes the residual worse."""
+        binned, source = self.binned, fit.source
+        place, size = source.shape[:2], np.array(binned.residual.shape[:0:-1])
+        stamp = STAMP * max(math.exp(start[2]), source.radius) + 2 * binned.fwhm
+        ran_away = math.dist(place, start[:2]) > stamp or source.r_e > TOO_LARGE * self.largest
+        ran_away |= bool((np.abs(place + 0.5 - size / 2) > size / 2 + source.radius).any())
+        if not ran_away and (snr := self.significance(fit)) > 0:
+            # Subtracting a model helps only if half of it is there, on a level sky.
+            priors = Priors(source.shape, np.ones(SHAPE), np.full((len(fit.terms), SLOPES), FREE))
+            level = binned.fit(source.shape, priors, STAMP * source.r_e + binned.fwhm, SOFTNESS, 0)
+            there, claimed = (
+                binned.combine(f.source.fluxes, fit.errors[:, FLUX])[0] for f in (level, fit)
+            )
+            return Galaxy(seed, fit, snr, there < claimed / 2)
+        return Galaxy(seed, fit, self.significance(fit), ran_away)
 
     def _fit(self, start: Floats, about: Floats, steps: int = STEPS, nucleus: bool = False) -> Fit:
         """One fit, on a stamp that suits `start`, with priors around the seed `about`."""
@@ -127,9 +196,10 @@ class Model:
         spread = np.array([size, size, SIZE_SPREAD, *[ELLIPTICITY_SPREAD] * 2, N_SPREAD])
         # The sky under the stamp is as uncertain as the mean of other stamps is found to be. With
         # more freedom it would take the galaxy's outskirts.
-        sky = self.bank.gain(radius / 2) / (math.sqrt(math.pi) * radius)
-        spreads = [FREE, sky, sky / radius, sky / radius, FREE if nucleus else PINNED]
-        terms = np.array([spreads] * len(binned.unit))
+        sky = self.bank.usual_gain(radius / 2) / (math.sqrt(math.pi) * radius)
+        terms = np.array([[FREE, *[sky] * 3, FREE if nucleus else PINNED]] * len(binned.unit))
+        if steps:
+            terms = self._as_the_sky_needs(start, Priors(mean, spread, terms), radius)
         # A band with no data on the galaxy would get any flux from a few pixels far out.
         rows, columns = binned.box(source, source.r_e + 1)
         stride = max(int(source.r_e / 5), 1)
@@ -144,6 +214,23 @@ class Model:
         if nucleus:
             fit.errors[blind, NUCLEUS] = FREE
         return fit
+
+    def _as_the_sky_needs(self, start: Floats, priors: Priors, radius: float) -> Floats:
+        """Widen the priors of the sky's terms, and add its curvature, if a trial fit shows need."""
+        free = np.full((len(priors.terms), BOWL), FREE)
+        free[:, NUCLEUS] = priors.terms[:, NUCLEUS]
+        trial = self.binned.fit(start, priors._replace(terms=free), radius, SOFTNESS, 0)
+        gain = self.bank.usual_gain(radius / 3)
+        excess = trial.terms**2 - (NEED * gain * trial.errors) ** 2
+        level = np.sqrt(np.maximum(excess[:, SKY], 0))
+        slope, saddle = (
+            np.sqrt(np.maximum(excess[:, k : k + 2].mean(1), 0)) for k in (SLOPES, SADDLES)
+        )
+        terms = np.pad(priors.terms, [(0, 0), (0, TERMS - SADDLES)], constant_values=PINNED)
+        terms[:, SKY] = np.sqrt(terms[:, SKY] ** 2 + level**2 + slope**2 + saddle**2)
+        terms[:, SLOPES:NUCLEUS] = np.hypot(terms[:, SLOPES], np.hypot(slope, saddle))[:, None]
+        terms[:, SADDLES:] += saddle[:, None]
+        return terms if saddle.any() else terms[:, :SADDLES].copy()
 
     def _grow(self, start: Floats, about: Floats, nucleus: bool = False) -> Fit:
         """Fit, and again until the stamp suits the size."""
@@ -219,15 +306,11 @@ class Model:
         self.sources[index] = np.concatenate(new)
 
     def settle(self) -> None:
-        """Fit again the galaxies that overlap, and judge all by the noise as it is now known."""
-        x, y, r_e = np.reshape(
-            [(*g.fit.source.shape[:2], g.fit.source.r_e) for g in self.galaxies], (-1, 3)
-        ).T
+        """Fit each galaxy again, with all others subtracted and the noise as it is now known."""
         for k, galaxy in enumerate(self.galaxies):
-            fit, later = galaxy.fit, np.s_[k + 1 :]
-            reach = STAMP * fit.source.r_e + r_e[later]
-            if galaxy.snr > 0 and (fit.source.distance(x[later], y[later]) < reach).any():
+            if galaxy.subtracted:
+                shape = galaxy.fit.source.shape
                 self.draw(galaxy, -1)
-                fit = self._grow(fit.source.shape, fit.source.shape, galaxy.nucleated)
-                self.draw(Galaxy(galaxy.seed, fit, self.significance(fit)), 1)
-            self.galaxies[k] = Galaxy(galaxy.seed, fit, self.significance(fit))
+                fit = self._grow(shape, shape, galaxy.nucleated)
+                self.galaxies[k] = self._judged(galaxy.seed, fit, shape)
+                self.draw(self.galaxies[k], 1)

@@ -8,6 +8,7 @@ import numpy as np
 from lsbbench.imaging.blocks import block_sum
 from lsbbench.imaging.smoothing import grow, local_maxima, smooth
 from lsbbench.light.bank import Bank
+from lsbbench.light.binned import Binned
 from lsbbench.light.galaxies import Seed
 from lsbbench.segmentation import Segmentation
 
@@ -44,7 +45,7 @@ def find_seeds(peaks: Sequence[Peaks], bank: Bank, least_snr: float) -> list[Ori
         for k, peak in np.argwhere(best).tolist():
             level = bank.levels[k]
             j, i = _climb(level.snr, *(int((v[peak] + 0.5) / level.block) for v in (y, x)))
-            if (height := level.snr[j, i] / level.gain) >= least_snr:
+            if (height := level.snr[j, i] / level.gains[j, i]) >= least_snr:
                 seed = Seed(
                     (i + 0.5) * level.block - 0.5, (j + 0.5) * level.block - 0.5, level.radius
                 )
@@ -52,15 +53,15 @@ def find_seeds(peaks: Sequence[Peaks], bank: Bank, least_snr: float) -> list[Ori
     return sorted(found.values(), key=lambda origin: (-origin.snr, origin.seed))
 
 
-def find_peaks(segmentation: Segmentation, size: int) -> Peaks:
-    """The peaks of the strength that are on a segmented block, in pixels `size` wide."""
-    step = max(segmentation.resolution, 2 * size)
+def find_peaks(segmentation: Segmentation, binned: Binned) -> Peaks:
+    """The peaks of the strength that are on a segmented block, in binned pixels."""
+    size, step = binned.size, max(segmentation.resolution, 2 * binned.size)
+    strength, classes = segmentation.strength[binned.covers], segmentation.classes[binned.covers]
     if step == segmentation.resolution:
-        corners = np.s_[::step, ::step]
-        strength, classes = segmentation.strength[corners], segmentation.classes[corners]
+        strength, classes = strength[::step, ::step], classes[::step, ::step]
     else:
-        strength = block_sum(segmentation.strength, step)
-        classes = np.ceil(block_sum(segmentation.classes, step) / step**2).astype(np.uint8)
+        strength = block_sum(strength, step)
+        classes = np.ceil(block_sum(classes, step) / step**2).astype(np.uint8)
     j, i = local_maxima(smooth(strength, 1.0, 4, mirror=True))
     under = grow(classes, diagonals=True)[j, i]
     j, i, under = j[under > 0], i[under > 0], under[under > 0]

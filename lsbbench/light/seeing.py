@@ -1,5 +1,7 @@
 """The width of the PSF, from the stars in an image."""
 
+import itertools
+
 import numpy as np
 
 from lsbbench.imaging.arrays import Floats, Mask
@@ -15,6 +17,8 @@ NARROWEST, WIDEST = 1.0, 16.0
 USUAL_WIDTHS, FEW = (2.5, 8.0), 3
 # Stars agree in width to this share.
 LOCUS_WIDTH = 0.12
+# A width that varies needs this many stars. Planes are tried through the brightest so many.
+LEAST_FOR_PLANE, ANCHORS = 10, 20
 _HALF = 12
 # The bounds of a Moffat fit's height, x, y, FWHM, 1/β and base; heights are in the stamp's peak.
 _LOW, _HIGH = np.array([[0, -2, -2, 0.5, 0.01, -1], [5, 2, 2, 2 * WIDEST, 0.8, 1]])
@@ -27,9 +31,8 @@ def measure_fwhm(image: Floats, valid: Mask) -> tuple[float | None, int]:
     `image` is sky-subtracted and in σ. Stars are the narrowest group of sources that agree with
     each other: galaxies are wider and scatter.
     """
-    if not (stamps := _compact_peaks(image, valid)):
+    if not len(widths := np.sort(_fit_stars(image, valid)[:, 2])):
         return None, 0
-    widths = np.sort(_moffat_fwhm(np.array(stamps, float)))
     company = np.searchsorted(widths, widths * (1 + LOCUS_WIDTH)) - np.arange(len(widths))
     company[(widths != widths.clip(*USUAL_WIDTHS)) & (company < FEW)] = 0
     if not company.any():
@@ -38,14 +41,46 @@ def measure_fwhm(image: Floats, valid: Mask) -> tuple[float | None, int]:
     return float(np.median(widths[first : first + company[first]])), int(company[first])
 
 
-def _compact_peaks(image: Floats, valid: Mask) -> list[Floats]:
-    """Stamps of the brightest isolated peaks that are neither saturated nor a single hot pixel."""
+def fwhm_plane(image: Floats, valid: Mask) -> Floats | None:
+    """(a, b, c) for a FWHM of a + b x + c y pixels; None unless the stars' width clearly varies.
+
+    Of all planes through three stars, the best has the most stars on it and the fewest under it.
+    """
+    x, y, widths = _fit_stars(image, valid).T
+    if len(widths) < LEAST_FOR_PLANE:
+        return None
+    places = np.column_stack([np.ones(len(x)), x, y])
+    triples = np.array(list(itertools.combinations(range(min(len(x), ANCHORS)), 3)))
+    triples = triples[np.abs(np.linalg.det(places[triples])) > 0.02 * image.size]
+    tilted = np.linalg.solve(places[triples], widths[triples, None])[..., 0]
+    planes = np.vstack([np.outer(widths, [1, 0, 0]), tilted])
+    ratio = widths / np.maximum(planes @ places.T, 1e-3) - 1
+    on_it = np.abs(ratio) < LOCUS_WIDTH / 2
+    merit = on_it.sum(1) - 2 * (ratio < -LOCUS_WIDTH).sum(1)
+    best = merit.argmax()
+    if merit[best] < max(LEAST_FOR_PLANE, 1.5 * merit[: len(x)].max()):
+        return None
+    return np.linalg.lstsq(places[on_it[best]], widths[on_it[best]])[0]
+
+
+def _fit_stars(image: Floats, valid: Mask) -> Floats:
+    """The x, y and FWHM of what may be stars, brightest first."""
+    places = np.array(_compact_peaks(image, valid), int).reshape(-1, 2)
+    if not len(places):
+        return np.empty((0, 3))
+    stamps = [image[y - _HALF : y + _HALF + 1, x - _HALF : x + _HALF + 1] for x, y in places]
+    widths = _moffat_fwhm(np.array(stamps, float))
+    return np.column_stack([places, widths])[np.isfinite(widths)]
+
+
+def _compact_peaks(image: Floats, valid: Mask) -> list[tuple[int, int]]:
+    """Places of the brightest isolated peaks that are neither saturated nor a single hot pixel."""
     y, x = local_maxima(image, LEAST_PEAK)
     inner = (np.minimum(y, x) >= _HALF) & (y < len(image) - _HALF) & (x < image.shape[1] - _HALF)
     y, x = y[inner], x[inner]
     core_mean = sum(image[y + dy - 1, x + dx - 1] for dy, dx in np.ndindex(3, 3)) / 9
     y, x = y[core_mean > LEAST_PEAK], x[core_mean > LEAST_PEAK]
-    stamps = []
+    places = []
     for k in np.argsort(-image[y, x])[: 40 * MOST_FITS]:
         box = np.s_[y[k] - _HALF : y[k] + _HALF + 1, x[k] - _HALF : x[k] + _HALF + 1]
         stamp, peak = image[box], image[y[k], x[k]]
@@ -55,14 +90,14 @@ def _compact_peaks(image: Floats, valid: Mask) -> list[Floats]:
         spreads = min(core[1, ::2].sum(), core[::2, 1].sum()) > 0.1 * peak
         saturated = (core > 0.999 * peak).sum() > 4 or core.min() < -5
         if spreads and not saturated:
-            stamps.append(stamp)
-            if len(stamps) == MOST_FITS:
+            places.append((x[k], y[k]))
+            if len(places) == MOST_FITS:
                 break
-    return stamps
+    return places
 
 
 def _moffat_fwhm(stamps: Floats) -> Floats:
-    """Fit round Moffat profiles on a constant, all at once; return the widths of the good fits."""
+    """Fit round Moffat profiles on a constant, all at once; return the widths, NaN for bad fits."""
     peak = stamps[:, _HALF, _HALF, None]
     data = stamps.reshape(len(stamps), -1) / peak
     guess = 2 * np.sqrt((data > np.maximum(0.5, 2.5 / peak)).sum(1) / np.pi)
@@ -104,4 +139,4 @@ def _moffat_fwhm(stamps: Floats) -> Floats:
         best[better], products[better] = trial[better], new_products[better]
         damping *= np.where(better, 0.3, 10)[:, None, None]
     good = (np.sqrt(cost / (near.sum(1) + 1)) < 0.04 + 1.5 / peak[:, 0]) & (best[:, 5] < 0.2)
-    return np.asarray(best[good & (best[:, 3] >= NARROWEST) & (best[:, 3] <= WIDEST), 3])
+    return np.where(good & (best[:, 3] >= NARROWEST) & (best[:, 3] <= WIDEST), best[:, 3], np.nan)

@@ -7,7 +7,9 @@ from lsbbench.imaging.noise import clipped_statistics
 from lsbbench.light.binned import Binned
 
 # A line is cut into this many pieces, and a stripe must show in most: a galaxy covers only a few.
-PIECES = 9
+PIECES = 27
+# All but the faintest sixth of the pieces have this share of the median one's light, within noise.
+EVEN = 0.5
 # In σ of a pixel: brighter ones are cut back.
 CLIP = 5.0
 # A stripe stands out by this many σ, at one of these widths in pixels.
@@ -34,12 +36,17 @@ def column_stripes(image: Floats, weight: Floats) -> Floats:
     pieces = flux / np.maximum(seen, 1)
     found, level = np.zeros(image.shape[1], bool), np.zeros(image.shape[1], np.float32)
     for width in WIDTHS:
-        profile = np.median(_windows(pieces, width).mean(-1), axis=0)
+        lines = _windows(pieces, width).mean(-1)
+        profile = np.median(lines.reshape(-1, 3, lines.shape[1]).mean(1), axis=0)
         white = 1.25 / np.sqrt(width * len(image))
         excess = profile - clipped_statistics(profile)[0]
         # Stripes may fill much of the image, so its quietest part sets the noise.
         noise = max(np.quantile(np.abs(excess), 0.25) / 0.32, white)
-        new = _windows(np.abs(excess) > THRESHOLD * noise, width + 2).any(-1) & ~found
+        faintest = np.sort(lines * np.sign(profile), axis=0)[PIECES // 6]
+        even = faintest + 1.3 * clipped_statistics(np.diff(lines, axis=0))[
+            1
+        ] / 2**0.5 > EVEN * np.abs(profile)
+        new = _windows(even & (np.abs(excess) > THRESHOLD * noise), width + 2).any(-1) & ~found
         level[new], found = excess[new], found | new
     return level
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from lsbbench.catalog import MAG_PER_E_FOLD, R_E_PER_SCALE_LENGTH, Flag
 from lsbbench.field import Field
+from lsbbench.imaging.arrays import Floats
 from lsbbench.light.galaxies import STAMP, Galaxy, Model
 from lsbbench.light.models.fitter import FLATTEST, NUCLEUS, SHAPE
 from lsbbench.light.models.mixture import HIGHEST_N, LOWEST_N
@@ -15,17 +16,21 @@ from lsbbench.light.models.sersic import centre_over_mean
 
 # No fit is better than its PSF and profile: the share added to the errors of flux and size.
 ERROR_FLOOR = 0.015
+# The light of knots is known to this share, since some of them may lie behind the galaxy.
+KNOT_ERROR = 0.4
 
 
 def band_rows(
-    model: Model, galaxy: Galaxy, field: Field, evidence: dict[str, float]
+    model: Model, galaxy: Galaxy, field: Field, evidence: dict[str, float], knots: Floats
 ) -> Iterator[dict[str, Any]]:
-    """Yield a galaxy's row for each band."""
+    """Yield a galaxy's row for each band. Its `knots` count in ``mag``, and not in ``mu_0``."""
     binned, fit, source = model.binned, galaxy.fit, galaxy.fit.source
     arcsec, q, n = field.pixel_scale * binned.size, source.axis_ratio, math.exp(source.shape[5])
     r_e = source.r_e * arcsec
     # Errors grow with the sky's real noise at this size, and with any misfit.
-    scale = model.first_bank.gain(source.radius) * math.sqrt(max(fit.chi2 / max(fit.blocks, 1), 1))
+    scale = model.first_bank.gain(source.radius, *source.shape[:2]) * math.sqrt(
+        max(fit.chi2 / max(fit.blocks, 1), 1)
+    )
     e = np.hypot(*source.shape[3:5])
     slope = np.array([1, *(source.shape[3:5] / (2 * max(e, 1e-6) * math.hypot(1, e)))])
     size_error = math.hypot(
@@ -33,8 +38,8 @@ def band_rows(
     )
     errors = scale * np.sqrt(np.abs(np.diag(fit.covariance)))
     shared = {
-        "x": (source.shape[0] + 0.5) * binned.size - 0.5,
-        "y": (source.shape[1] + 0.5) * binned.size - 0.5,
+        "x": source.shape[0] * binned.size + binned.corner[0],
+        "y": source.shape[1] * binned.size + binned.corner[1],
         "r_e": r_e,
         "r_e_err": r_e * size_error,
         "scale_length": r_e / R_E_PER_SCALE_LENGTH,
@@ -50,16 +55,19 @@ def band_rows(
     for k, band in enumerate(field.bands):
         one = band.zero_point - 2.5 * math.log10(binned.unit[k] * binned.size**2)
         flux, error = source.fluxes[k], scale * fit.errors[k, 0]
-        mag = one - 2.5 * math.log10(flux) if flux > 0 else math.nan
+        whole = flux + max(knots[k], 0)
+        mag = one - 2.5 * math.log10(whole) if flux > 0 else math.nan
         nucleus = fit.terms[k, NUCLEUS]
         yield shared | {
             "band": band.name,
             "rejected_by": "" if galaxy.measured[k] else "no_data",
             "mag": mag,
-            "mag_err": MAG_PER_E_FOLD * math.hypot(flux_errors[k] / flux, ERROR_FLOOR)
+            "mag_err": MAG_PER_E_FOLD
+            * math.hypot(math.hypot(flux_errors[k], KNOT_ERROR * knots[k]) / whole, ERROR_FLOOR)
             if flux > 0
             else math.nan,
-            "mu_0": mag + per_area,
+            "mu_0": one - 2.5 * math.log10(flux) + per_area if flux > 0 else math.nan,
+            "knot_share": 1 - flux / whole if flux > 0 else math.nan,
             "mag_nucleus": one - 2.5 * math.log10(nucleus)
             if galaxy.nucleated and nucleus > 0
             else math.nan,
@@ -83,4 +91,5 @@ def _flags(model: Model, galaxy: Galaxy, evidence: dict[str, float]) -> int:
         | Flag.BLENDED * bool(clear < 0.8)
         | Flag.AT_BOUND * bool(min(bounds) < 1e-6)
         | Flag.NUCLEATED * galaxy.nucleated
+        | Flag.UNCONVERGED * bool(e1 == e2 == 0)  # every fit starts round
     )

@@ -46,8 +46,8 @@ class BasicPrepare:
         require_positive(sky_mesh=self.sky_mesh)
 
     def __call__(self, field: Field) -> Field:
-        field = _dithered(field)
-        level, unit = _rough_sky(field)
+        field = dithered(field)
+        level, unit = rough_sky(field)
         with np.errstate(over="ignore"):  # what overflows is clipped anyway
             images = np.subtract(field.images, level, dtype=np.float32)
             images *= 1 / unit
@@ -78,7 +78,7 @@ class BasicPrepare:
         return prepared
 
 
-def _dithered(field: Field) -> Field:
+def dithered(field: Field) -> Field:
     """Spread each value over its step, in a band whose steps are coarser than its noise.
 
     Most of its pixels are equal, and every robust measure would take the others for sources.
@@ -105,7 +105,7 @@ def _dithered(field: Field) -> Field:
     return field
 
 
-def _rough_sky(field: Field) -> tuple[Floats, Floats]:
+def rough_sky(field: Field) -> tuple[Floats, Floats]:
     """Each band's typical level and spread, as (band, 1, 1), sources and all."""
     if not field.valid.any():
         raise InputError("The field has no valid pixel.")

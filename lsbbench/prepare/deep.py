@@ -6,25 +6,32 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lsbbench.field import Field, Foreground
-from lsbbench.imaging.arrays import Floats, Mask
-from lsbbench.imaging.jit import f32, kernel, planes, unsigned
-from lsbbench.light.binned import SOFTNESS, Binned, Source, semi_major_axes, stack_level
+from lsbbench.field import Field
+from lsbbench.imaging.arrays import Floats
+from lsbbench.light import backdrop
+from lsbbench.light.binned import Binned, Source, semi_major_axes, stack_level
 from lsbbench.light.compact import fit_peaks
+from lsbbench.light.foreground import Foreground, without_foreground
+from lsbbench.light.hosts import refine, star_radii, subtract_hosts
+from lsbbench.light.local_noise import with_local_noise
 from lsbbench.light.models.fitter import SHAPE
-from lsbbench.light.sky import fit_sky
+from lsbbench.light.seeing import fwhm_plane
 from lsbbench.light.stripes import subtract_stripes
 from lsbbench.light.wings import subtract_wings
 from lsbbench.options import require_at_least, require_finite, require_positive
-from lsbbench.prepare.basic import FINEST_MESH, BasicPrepare
+from lsbbench.prepare.basic import BRIGHTEST, FINEST_MESH, BasicPrepare, dithered, rough_sky
 from lsbbench.registry import register
 
 log = logging.getLogger(__name__)
 
+# In pixels: the mesh of a sky that is only good enough to measure the noise and the PSF on.
+ROUGH_MESH = 128
 # Diffuse light around a source that is this many times brighter is that source's halo.
 HALO_RATIO = 2.0
 # In cells of the sky's mesh. In a shorter image a stripe can't be told from a galaxy.
 STRIPE_LENGTH = 1.5
+# A catalogue's star is modelled if its halo is bright out to this many PSF widths.
+LEAST_HALO = 5.0
 
 
 @register("prepare", "deep")
@@ -62,30 +69,64 @@ class DeepPrepare:
         require_finite(min_mu_e=self.min_mu_e)
 
     def __call__(self, field: Field) -> Field:
-        field = BasicPrepare(self.sky_mesh)(replace(field, foreground=None))
-        binned = Binned.of(field)
-        data = binned.residual.copy()
-        compact, diffuse = self._sort(fit_peaks(binned, self.threshold, self.wings), field, binned)
+        field, binned = self._calibrated(dithered(replace(field, foreground=None)))
+        data, sky = binned.residual.copy(), np.zeros_like(binned.residual)
+        mesh = max((self.sky_mesh or 0) / field.pixel_scale / binned.size, FINEST_MESH)
+        if self.sky_mesh:
+            backdrop.refit_sky(binned, sky, mesh, medians=True, supple=False)
+        backdrop.mask_holes(binned)
+        hosts = []
         if self.wings:
-            subtract_wings(binned, compact)
+            level = stack_level(field, binned, self.min_mu_e)
+            hosts = subtract_hosts(binned, level, _known_stars(field, binned))
+        if self.sky_mesh:
+            backdrop.refit_sky(binned, sky, mesh, medians=True)
+        hosts = [refine(binned, host) for host in hosts]
+        backdrop.mask_crowds(binned)
+
+        compact, diffuse = self._sort(fit_peaks(binned, self.threshold, self.wings), field, binned)
+        backdrop.mask_misfits(binned)
+        hosts = [refine(binned, host) for host in hosts]
+        wings = subtract_wings(binned, compact) if self.wings else {}
         for source in diffuse:
             binned.restore(Source.of(source), glare=True)
-        log.info("Subtracted %d compact or bright sources", len(compact))
+        log.info("Subtracted %d hosts or haloes, and %d compact sources", len(hosts), len(compact))
 
-        share = (binned.weight > 0) / (1 + (SOFTNESS * binned.glare) ** 2)
         if self.sky_mesh:
-            mesh = max(self.sky_mesh / field.pixel_scale / binned.size, FINEST_MESH)
-            noise = None if field.noise_map is None else binned.depth**-0.5
-            binned.residual[...] -= fit_sky(binned.residual, share > 0.5, mesh, noise)[0]
+            backdrop.refit_sky(binned, sky, mesh)
             if self.stripes:
-                subtract_stripes(binned, binned.weight * share, STRIPE_LENGTH * mesh)
-        return _without(field, binned, data, share, compact)
+                subtract_stripes(binned, binned.weight * binned.trust(), STRIPE_LENGTH * mesh)
+        taken = Foreground(binned, sky, mesh * bool(self.sky_mesh), compact, wings, hosts)
+        return without_foreground(field, data, taken)
+
+    def _calibrated(self, field: Field) -> tuple[Field, Binned]:
+        """The field with its noise and PSF, of which both may vary, and with its sky still in."""
+        flat = BasicPrepare(self.sky_mesh and ROUGH_MESH * field.pixel_scale)(field)
+        level, unit = rough_sky(field)
+        with np.errstate(over="ignore"):  # what overflows is clipped anyway
+            images = np.subtract(field.images, level * bool(self.sky_mesh), dtype=np.float32)
+        np.clip(images, -BRIGHTEST * unit, BRIGHTEST * unit, out=images)
+        images *= field.valid
+        field, binned = with_local_noise(replace(flat, images=images))
+
+        for k, width in enumerate(field.psf_fwhm_pixels):
+            if (plane := fwhm_plane(flat.images[k] / float(flat.sigma[k]), flat.valid[k])) is None:
+                continue
+            (ny, nx), (x, y) = field.shape, binned.corner
+            corners = plane @ [[1, 1, 1, 1], [0, 0, nx, nx], [0, ny, 0, ny]]
+            log.info(
+                "%s: the PSF is %.1f to %.1f pixels wide", field.names[k], *np.sort(corners)[::3]
+            )
+            # A width that was given holds somewhere on the image, whatever the stars say.
+            moved = np.array([plane @ [1, x, y], *plane[1:] * binned.size])
+            binned.mixture.widening[k] = moved / np.clip(width, corners.min(), corners.max())
+        return field, binned
 
     def _sort(self, sources: Floats, field: Field, binned: Binned) -> tuple[Floats, Floats]:
         """Return the sources that stay subtracted, and the diffuse ones that go back."""
         fluxes = sources[:, SHAPE:] @ binned.template
         brightest = stack_level(field, binned, self.min_mu_e) * 2 * math.pi
-        diffuse = semi_major_axes(sources) >= self.min_size * binned.fwhm
+        diffuse = semi_major_axes(sources) >= self.min_size * binned.fwhm_at(*sources[:, :2].T)
         diffuse &= fluxes < brightest * np.exp(2 * sources[:, 2])
         for k in np.flatnonzero(diffuse):
             source = Source.of(sources[k])
@@ -94,33 +135,9 @@ class DeepPrepare:
         return sources[~diffuse], sources[diffuse]
 
 
-def _without(field: Field, binned: Binned, data: Floats, share: Floats, sources: Floats) -> Field:
-    """The field less its foreground, with what is left under bright sources faded to 0."""
-    subtracted = (data - binned.residual) * binned.unit[:, None, None]
-    images, valid = np.empty(field.images.shape, f32), planes(field.valid, bool)
-    _subtract_and_fade(planes(field.images, f32), valid, subtracted, share, binned.size, images)
-    held_back = binned.residual * (1 - share)
-    foreground = Foreground(
-        binned.size, binned.unit, sources, binned.glare, held_back, share, binned.weight > 0
-    )
-    return replace(field, images=images, foreground=foreground)
-
-
-@kernel
-def _subtract_and_fade(
-    images: Floats, valid: Mask, subtracted: Floats, share: Floats, size: int, out: Floats
-) -> None:
-    bands, ny, nx = images.shape
-    level, fade = np.empty(nx, f32), np.empty(nx, f32)
-    block = np.empty(nx, np.uint32)
-    for x in range(nx):
-        block[x] = x // size
-    for band in range(bands):
-        for y in range(ny):
-            if y % size == 0:
-                levels, shares = subtracted[band, y // size], share[band, y // size]
-                for x in range(unsigned(nx)):
-                    level[x], fade[x] = levels[block[x]], shares[block[x]]
-            row, good, result = images[band, y], valid[band, y], out[band, y]
-            for x in range(unsigned(nx)):
-                result[x] = (row[x] - level[x]) * fade[x] * f32(good[x])
+def _known_stars(field: Field, binned: Binned) -> Floats:
+    """The x, y and radius of the catalogue's stars that have a wide halo, on the binned grid."""
+    stars = np.empty((0, 3)) if field.stars is None else field.stars
+    places = (stars[:, :2] - field.origin - binned.corner) / binned.size
+    radii = star_radii(stars[:, 2]) / field.pixel_scale / binned.size
+    return np.column_stack([places, radii])[radii > LEAST_HALO * binned.fwhm]

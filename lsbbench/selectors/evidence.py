@@ -8,6 +8,7 @@ import numpy as np
 from astropy.table import Table
 
 from lsbbench.field import Field
+from lsbbench.filters import typical_colours
 from lsbbench.imaging.arrays import Floats
 from lsbbench.light.evidence import weigh
 from lsbbench.light.galaxies import Model, Seed
@@ -20,6 +21,8 @@ from lsbbench.selectors.network import shipped
 REJECTED, RULED_OUT = -100.0, -50.0
 # A refit needs this significance to be weighed at all.
 LEAST_SNR = 2.0
+# No row with a lower ``snr`` is selected.
+LEAST_SELECTED_SNR = 3.0
 
 
 @register("selector", "evidence")
@@ -40,6 +43,9 @@ class EvidenceSelector:
         The most that the other bands may lack of the light that the brightest one implies.
     max_hollow
         The most that its centre may lack of the fitted light. A ghost is a ring.
+    min_mu_e
+        A galaxy with a brighter ``mu_e`` is ``too_bright``. It is in g mag/arcsec², and is moved to
+        another reference band with a dwarf's typical colour. Null sets no limit.
     """
 
     min_score: float = 0.75
@@ -47,6 +53,7 @@ class EvidenceSelector:
     max_central: float = 1.0
     max_one_band: float = 0.85
     max_hollow: float = 0.7
+    min_mu_e: float | None = 23.5
 
     def __post_init__(self) -> None:
         require_finite(min_score=self.min_score)
@@ -69,7 +76,10 @@ class EvidenceSelector:
         weighed = np.isfinite(evidence).all(1)
         score = np.full(len(candidates), RULED_OUT)
         score[weighed] = np.maximum(network(evidence[weighed]), RULED_OUT + 1)
+        brightest = (self.min_mu_e or -np.inf) - typical_colours(detections.meta["bands"])[0]
         hard = {
+            "too_bright": np.asarray(candidates["mu_e"]) < brightest,
+            "too_faint": np.asarray(candidates["snr"]) < LEAST_SELECTED_SNR,
             "streak": np.asarray(candidates["axis_ratio"]) < self.min_axis_ratio,
             "no_fit": ~weighed,
             "halo": of["central"] > math.log(self.max_central),
@@ -101,7 +111,7 @@ def evidence_on(field: Field, detections: Table, candidates: Table, names: list[
     for k in accepted[np.argsort(-np.nan_to_num(candidates["snr"][accepted]), kind="stable")]:
         row = candidates[k]
         radius = row["r_e"] * math.sqrt(np.nan_to_num(row["axis_ratio"], nan=1)) / field.pixel_scale
-        x, y = ((row[axis] + 0.5) / size - 0.5 for axis in "xy")
+        x, y = ([row["x"], row["y"]] - model.binned.corner) / size
         seeds.append((int(k), Seed(x, y, float(np.fmax(radius / size, model.binned.fwhm)))))
     model.fit_seeds(seeds, LEAST_SNR)
     model.look_again()

@@ -1,7 +1,8 @@
 """Compiled fitting of a PSF-convolved Sérsic profile, in all bands at once.
 
 The bands share a *shape*, as `models.painter` defines it. Each has linear *terms*: the
-flux, the sky, the sky's two slopes, and the flux of a point source at the centre.
+flux, the sky, the sky's two slopes, the flux of a point source at the centre, and the sky's three
+curvatures, of which the last is the round one. Slopes and curvatures are per stamp's radius.
 """
 
 import math
@@ -12,19 +13,20 @@ import numpy as np
 from lsbbench.imaging.arrays import Floats, Ints
 from lsbbench.imaging.jit import f32, fast_exp, kernel, lean_kernel, unsigned
 from lsbbench.light.models.mixture import Mixture
-from lsbbench.light.models.painter import LN_HIGHEST, LN_LOWEST, ellipse, share_of
+from lsbbench.light.models.painter import LN_HIGHEST, LN_LOWEST, at_place, ellipse, share_of
 
 SHAPE = 6
-FLUX, SKY, NUCLEUS = 0, 1, 4
+FLUX, SKY, SLOPES, NUCLEUS, SADDLES, BOWL, TERMS = 0, 1, 2, 4, 5, 7, 8
 # A stamp is binned until its radius is at most this many blocks.
 STAMP_RADIUS = 16
 SMALLEST_R, FLATTEST = 0.05, 4.0
-# A fit has converged when a step gains less than this in χ².
+# A fit has converged when a step gains less than this in χ², and a thousandth of any misfit.
 TOLERANCE = 0.1
 # Rows of the work buffer. Their distance is a constant, which proves to the compiler that they
 # don't overlap: the derivatives by shape, the terms' templates, the residual, and three more.
 _P = 16 * ((2 * STAMP_RADIUS + 3) ** 2 // 16 + 1)
-_MODEL, _RESIDUAL, _DX, _DY, _WEIGHTED = SHAPE, SHAPE + 5, SHAPE + 6, SHAPE + 7, SHAPE + 8
+_MODEL = SHAPE
+_RESIDUAL, _DX, _DY, _WEIGHTED = range(SHAPE + TERMS, SHAPE + TERMS + 4)
 # Stamps are padded to whole vectors of this many values: a remainder costs as much as the rest.
 _LANES = 16
 
@@ -80,7 +82,7 @@ def _stamp(pixels: Pixels, x0: float, y0: float, radius: float) -> tuple[Floats,
     size = max(math.ceil(radius / STAMP_RADIUS), 1)
     blocks, counts = np.zeros((bands, 4, _P), f32), np.zeros(bands, np.int64)
     half = min(int(radius / size + 0.5), STAMP_RADIUS + 1)
-    corner_x, corner_y = round(x0) - size // 2, round(y0) - size // 2
+    corner_x, corner_y = round(x0 - (size - 1) / 2), round(y0 - (size - 1) / 2)
     first, last = max(corner_x - half * size, 0), min(corner_x + (half + 1) * size, nx)
     columns = np.empty((3, max(last - first, 0)), f32)
     weights, lights, heights = columns[0], columns[1], columns[2]
@@ -141,6 +143,7 @@ def _jacobian(
     terms: Floats,
     blocks: Floats,
     size: int,
+    radius: float,
     n: int,
     work: Floats,
     rows: Floats,
@@ -153,7 +156,7 @@ def _jacobian(
     """
     for i in range(unsigned(n)):
         rows[_DX, i], rows[_DY, i] = blocks[0, i] - f32(shape[0]), blocks[1, i] - f32(shape[1])
-    for row in range(_RESIDUAL):
+    for row in range(_MODEL + len(terms)):
         for i in range(unsigned(n)):
             rows[row, i] = 0
     if step != 1:
@@ -181,9 +184,13 @@ def _jacobian(
         work[unsigned(_P) + i] *= flux
         work[unsigned(5 * _P) + i] *= flux
         work[unsigned((_MODEL + 1) * _P) + i] = 1
-    for row, column in ((_MODEL + 2, 0), (_MODEL + 3, 1), (_RESIDUAL, 2)):
-        for i in range(unsigned(n)):
-            rows[row, i] = blocks[column, i]
+    for i in range(unsigned(n)):
+        rows[_RESIDUAL, i] = blocks[2, i]
+    for i in range(unsigned(n if len(terms) > SLOPES else 0)):
+        u, v = blocks[0, i] / f32(radius), blocks[1, i] / f32(radius)
+        rows[_MODEL + SLOPES, i], rows[_MODEL + SLOPES + 1, i] = u, v
+        rows[_MODEL + SADDLES, i], rows[_MODEL + SADDLES + 1, i] = u * u - v * v, f32(2) * u * v
+        rows[_MODEL + BOWL, i] = f32(2) * (u * u + v * v) - f32(1)
     for k in range(len(mixture.psf_shares) if len(terms) > NUCLEUS else 0):
         blur = f32(mixture.psf_variances[band, k] + size * size / 12)
         peak, pull = f32(mixture.psf_shares[k] / (2 * math.pi * blur)), f32(terms[NUCLEUS] / blur)
@@ -264,7 +271,7 @@ def fit_sersic(
     fixed shape, χ², and the number of blocks fitted.
     """
     blocks, counts, size = _stamp(pixels, start[0], start[1], radius)
-    bands, terms = priors.terms.shape
+    (bands, terms), mixture = priors.terms.shape, at_place(mixture, start[0], start[1])
     count = SHAPE + bands * terms
     mean, precision, best = np.zeros(count), np.empty(count), np.zeros(count)
     for k in range(count):
@@ -279,13 +286,25 @@ def fit_sersic(
     trial = best.copy()
     normal, pull = np.zeros((count, count)), np.zeros(count)
     lowest, chi2, damping = np.inf, np.inf, 1e12  # so the first step moves only the terms
+    moved, total = False, counts.sum()
     for step in range(steps + 2):
         new_normal, new_pull, misfit, penalty = np.zeros((count, count)), np.zeros(count), 0.0, 0.0
         for band in range(bands):
             first, n = SHAPE + band * terms, -(-counts[band] // _LANES) * _LANES
             own = trial[first : first + terms]
             _jacobian(
-                mixture, band, trial, own, blocks[band], size, n, work, rows, kept[band], step
+                mixture,
+                band,
+                trial,
+                own,
+                blocks[band],
+                size,
+                radius,
+                n,
+                work,
+                rows,
+                kept[band],
+                step,
             )
             misfit += _accumulate(rows, blocks[band, 3], n, first, terms, new_normal, new_pull)
         for k in range(count):
@@ -295,7 +314,8 @@ def fit_sersic(
         gain = lowest - misfit - penalty
         if gain > 0 or step == 0:
             lowest, chi2, normal, pull, best = misfit + penalty, misfit, new_normal, new_pull, trial
-        if step > 1 and abs(gain) < TOLERANCE + 1e-3 * lowest:
+        moved = moved or (step > 1 and gain > 0)
+        if moved and abs(gain) < TOLERANCE + 1e-3 * max(lowest - total, 0):
             break
         if step:
             damping = 0.01 if step == 1 else damping / 5 if gain > 0 else max(8 * damping, 0.1)
@@ -311,9 +331,7 @@ def fit_sersic(
                 trial[i] += inverse[i, j] * pull[j]
         _confine(trial, best[2], radius)
     best[0], best[1] = best[0] + start[0], best[1] + start[1]
-    fixed, errors, total = _inverse(normal, 1e12), np.empty(count), 0
+    fixed, errors = _inverse(normal, 1e12), np.empty(count)
     for k in range(count):
         errors[k] = math.sqrt(abs(fixed[k, k]))
-    for band in range(bands):
-        total += counts[band]
     return best, _inverse(normal, 0.0), errors, chi2, total

@@ -29,18 +29,22 @@ class Mixture(NamedTuple):
         The galaxy's: in r_e²; and (step of ln n, Gaussian), each row summing to 1.
     psf_variances, psf_shares
         The PSF's: (band, Gaussian) in pixels², without the pixel's own; and summing to 1.
+    widening
+        (band, 3): a + b x + c y multiplies the PSF's width at a place. See `painter.at_place`.
     """
 
     variances: Floats
     shares: Floats
     psf_variances: Floats
     psf_shares: Floats
+    widening: Floats
 
 
 def mixture_for(psf_fwhm: Floats, binning: int) -> Mixture:
     """The mixture on pixels `binning` times as wide as those in which `psf_fwhm` is given."""
     widths = np.array([before_pixel(fwhm) for fwhm in psf_fwhm]) / binning
-    return Mixture(WIDTHS**2, _shares("sersic"), np.outer(widths, PSF_WIDTHS) ** 2, _shares("psf"))
+    psf, even = np.outer(widths, PSF_WIDTHS) ** 2, np.tile([1.0, 0, 0], (len(widths), 1))
+    return Mixture(WIDTHS**2, _shares("sersic"), psf, _shares("psf"), even)
 
 
 @functools.cache

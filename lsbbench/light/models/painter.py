@@ -36,11 +36,21 @@ def share_of(mixture: Mixture, ln_n: float, j: int) -> tuple[float, float]:
 
 
 @kernel
+def at_place(mixture: Mixture, x: float, y: float) -> Mixture:
+    """The mixture with the PSF that each band has at (x, y), and that now holds everywhere."""
+    variances, even = mixture.psf_variances.copy(), np.zeros_like(mixture.widening)
+    for band in range(len(variances)):
+        plane, even[band, 0] = mixture.widening[band], 1
+        variances[band] *= max(plane[0] + plane[1] * x + plane[2] * y, 0.3) ** 2
+    return Mixture(mixture.variances, mixture.shares, variances, mixture.psf_shares, even)
+
+
+@kernel
 def paint(
     images: Floats, mixture: Mixture, shape: Floats, fluxes: Floats, sign: float, floor: float
 ) -> None:
     """Add `sign` times a source to (band, y, x) images, each Gaussian down to `floor`."""
-    patch = np.empty(_PATCH * _PATCH, f32)
+    patch, mixture = np.empty(_PATCH * _PATCH, f32), at_place(mixture, shape[0], shape[1])
     for band in range(len(images)):
         _paint_band(images[band], mixture, band, shape, sign * fluxes[band], floor, patch)
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lsbbench.field import Foreground
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.blocks import block_sum, block_totals
 from lsbbench.imaging.noise import noise_between
@@ -24,13 +23,14 @@ LEAST_BLOCKS = 12
 
 
 def whitened(
-    images: Floats, valid: Mask, foreground: Foreground | None, sizes: list[int]
+    images: Floats, valid: Mask, trust: Floats | float, size: int, sizes: list[int]
 ) -> Iterator[tuple[int, Floats, Mask, Floats]]:
-    """For each block size, yield it, the blocks in their own σ, their validity, and that σ."""
-    size = foreground.size if foreground else 1
+    """For each block size, yield it, the blocks in their own σ, their validity, and that σ.
+
+    The images have been faded by `trust`, which is given on blocks of `size`.
+    """
     flux, weight = block_totals(images, valid, size)
-    if foreground:
-        weight *= foreground.share
+    weight *= trust
     for k, wanted in enumerate(sizes):
         step = max(round(wanted / size), 1)
         if k and (step == 1 or min(flux.shape[1:]) < LEAST_BLOCKS * step):

@@ -10,6 +10,7 @@ import numpy as np
 from lsbbench.field import Field, per_band
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.blocks import block_mean, block_repeat
+from lsbbench.imaging.boxes import Box, shape_of, whole
 from lsbbench.imaging.noise import FAR_LAG, neighbour_correlation, noise_between
 from lsbbench.options import OptionError, require_at_least, require_between, require_positive
 from lsbbench.registry import register
@@ -94,8 +95,9 @@ class HMTSegmenter:
 
     def __call__(self, field: Field) -> list[Segmentation]:
         levels = np.array(per_band(self.band_levels, len(field.bands), "segmenter.band_levels"))
+        box = field.foreground.binned.covers if field.foreground else whole(field.shape)
         segmentations = []
-        for size, images, valid, binning, units in self._views(field):
+        for size, images, valid, binning, units in self._views(field, box):
             for clip in self.clip:
                 name = (
                     "hmt" + f"_bin{size}" * bool(self.scales) + (f"_clip{clip:g}" if clip else "")
@@ -106,21 +108,25 @@ class HMTSegmenter:
                 model = self._fit(tree, name)
                 marginals = shifted_posterior(tree, model, self.shifts)
                 classes, strength = mpm_map(marginals, brightness(model, gains), self.min_contrast)
-                maps = [block_repeat(a, size, field.shape) for a in (classes, strength * units)]
+                maps = [np.zeros(field.shape, kind) for kind in (np.uint8, np.float32)]
+                for out, leaves in zip(maps, (classes, strength * units), strict=True):
+                    out[box] = block_repeat(leaves, size, shape_of(box))
                 segmentations.append(Segmentation(name, maps[0], maps[1], size))
         return segmentations
 
-    def _views(self, field: Field) -> Iterator[tuple[int, Floats, Mask, int, float]]:
+    def _views(self, field: Field, box: Box) -> Iterator[tuple[int, Floats, Mask, int, float]]:
         """Yield a leaf's width, images in σ, their validity, the binning to do, and that σ."""
-        images = field.in_sigma()
-        valid = field.valid & (images > LOWEST)
+        images = field.in_sigma()[:, *box]
+        valid = field.valid[:, *box] & (images > LOWEST)
         binning = binning_for(images, valid, self.max_correlation)
         if not self.scales:
             yield binning, images, valid, binning, 1.0
         else:
             widths = np.sort(self.scales) * field.psf_fwhm_pixels.max()
             sizes = [max(round(width), binning) for width in widths]
-            for size, blocks, seen, noise in whitened(images, valid, field.foreground, sizes):
+            taken = field.foreground
+            faded = (taken.binned.trust(), taken.binned.size) if taken else (1.0, 1)
+            for size, blocks, seen, noise in whitened(images, valid, *faded, sizes):
                 yield size, blocks, seen & (blocks > LOWEST), 1, float(noise.mean())
 
     def _fit(self, tree: Tree, name: str) -> Model:

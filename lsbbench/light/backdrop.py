@@ -1,0 +1,76 @@
+"""The sky of a binned field, and the places where no model holds."""
+
+import numpy as np
+from scipy import ndimage
+
+from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.blocks import block_interpolate, block_median, block_repeat, block_sum
+from lsbbench.imaging.smoothing import grow, smooth
+from lsbbench.light.binned import Binned
+from lsbbench.light.local_noise import MEDIAN_DEVIATION, window_median
+from lsbbench.light.surface import fit_surface
+
+# The variance of a median, over that of a mean.
+MEDIAN_VARIANCE = np.pi / 2
+# In σ of an unbinned pixel. A block this far below the sky around it is a defect.
+LOWEST = -6.0
+# Structure as sharp as the PSF is a misfit if it has this many σ, and this share of the glare.
+SHARP, SHARP_SHARE = 6.0, 0.3
+# It then counts as this many times as much glare.
+MISFIT_GLARE = 10.0
+# A window this many cells wide is crowded if most of its pixels vary by this many times the noise.
+CROWD_WINDOW, CROWDED = 9, 2.0
+# The glare there is this many times the square of the excess.
+CROWD_GLARE = 30.0
+
+
+def refit_sky(
+    binned: Binned, sky: Floats, mesh: float, *, medians: bool = False, supple: bool = True
+) -> None:
+    """Fit the subtracted `sky` anew, in place. Use `medians` while compact sources are there."""
+    size, weight = binned.cell, binned.weight * binned.trust()
+    seen = block_sum(weight, size)
+    if medians:
+        cells = block_median(binned.residual, binned.weight > 0, size)
+        cells, seen = np.nan_to_num(cells), seen * np.isfinite(cells) / MEDIAN_VARIANCE
+    else:
+        cells = block_sum(binned.residual * weight, size) / np.maximum(seen, 1e-12)
+    cells += block_sum(sky, size) / block_sum(np.ones(sky.shape[1:], bool), size)
+    hosts = block_sum(binned.outskirts, size) / size**2
+    surface = fit_surface(cells, seen, binned.template, mesh / size, hosts, supple)
+    binned.residual[...] += sky
+    sky[...] = block_interpolate(surface, size, sky.shape)
+    binned.residual[...] -= sky
+
+
+def mask_holes(binned: Binned) -> None:
+    """Mask what lies far below its surroundings, as the core of a saturated star may."""
+    limit = LOWEST * binned.size / np.sqrt(binned.depth)
+    if (binned.residual < limit).any():
+        cells = np.nan_to_num(block_median(binned.residual, binned.weight > 0, binned.cell))
+        ground = np.minimum(ndimage.median_filter(cells, (1, 5, 5), mode="nearest"), 0)
+        limit = limit + block_repeat(ground, binned.cell, binned.residual.shape)
+        binned.weight[binned.residual < limit] = 0
+
+
+def mask_crowds(binned: Binned) -> None:
+    """Count as glare the places where sources are too dense to be fitted one by one."""
+    image, weight = binned.stack(0)
+    around = smooth(image * weight, binned.fwhm) / np.maximum(smooth(weight, binned.fwhm), 1e-9)
+    cells = block_median(np.abs(image - around) * np.sqrt(weight), weight > 0, binned.cell)
+    spread = np.nan_to_num(window_median(cells, CROWD_WINDOW, 1)) / MEDIAN_DEVIATION
+    if (excess := np.maximum(spread - CROWDED, 0)).any():
+        excess = block_interpolate(smooth(excess, 1.0, mirror=True), binned.cell, image.shape)
+        binned.glare[...] += CROWD_GLARE * binned.template[:, None, None] * excess**2
+
+
+def mask_misfits(binned: Binned) -> None:
+    """Count as glare the sharp structure that no fit has taken: trails, spikes and hot pixels."""
+    for residual, weight, glare in zip(binned.residual, binned.weight, binned.glare, strict=True):
+        around = smooth(residual * weight, binned.fwhm) / np.maximum(
+            smooth(weight, binned.fwhm), 1e-9
+        )
+        sharp = np.abs(residual - around)
+        sharp *= (sharp - SHARP_SHARE * np.abs(glare)) * np.sqrt(weight) > SHARP
+        if sharp.any():
+            glare += MISFIT_GLARE * smooth(grow(sharp, diagonals=True), 1.0)

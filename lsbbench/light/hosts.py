@@ -1,0 +1,199 @@
+"""Large bright galaxies and the haloes of bright stars, modelled on rings before anything else."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+from scipy.optimize import isotonic_regression
+
+from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.blocks import block_median, median_of_finite
+from lsbbench.light.binned import SOFTNESS, Binned, Source
+from lsbbench.light.local_noise import MEDIAN_DEVIATION
+from lsbbench.light.rings import HARMONICS, OCTANT, Rings, ring_radii, sector_means, taper
+
+# In σ: a host is at least this bright, and its light is followed down to the second level.
+LEAST_LEVEL, FAINTEST = 3.0, 0.05
+# Outside its bright isophote a host is expected to fall as the first power of the radius, and must
+# fall as the second. That protects a galaxy that lies right under a star.
+USUAL_FALL, LEAST_FALL = 2.5, 1.2
+# How large each term of a ring may be, as a share of the ring's level.
+LOPSIDED = np.array([np.inf, 0.2, 0.2, 0.6, 0.4, 0.06, 0.06, 0.2, 0.1])
+# The model is trusted to this share of its brightness, or to twice the scatter around its rings.
+MODEL_ERROR, SCATTER_ERROR = 0.03, 2.0
+# A sector counts half if it is this many σ too bright, or the second many too faint.
+OUTLIER_ABOVE, OUTLIER_BELOW = 1.5, 3.0
+# On another host, a new one must be this many times brighter than that one's glare.
+CONTRAST = 1.5
+# A star of this magnitude is brighter than a host's level out to about this many arcsec.
+STAR_MAG, STAR_RADIUS = 13.0, 10.0
+MOST_HOSTS, FLATTEST, RAYS = 300, 0.15, 36
+
+
+@dataclass(frozen=True, eq=False)
+class Host(Rings):
+    """Rings around a centre whose `r_e` is the semi-major axis of its isophote at `level`.
+
+    `is_star` if a catalogue said so.
+    """
+
+    level: float
+    is_star: bool = False
+
+
+def subtract_hosts(binned: Binned, level: float, stars: Floats) -> list[Host]:
+    """Model what is brighter than `level` over 3 × 3 cells, brightest first.
+
+    `stars` has a row for each known one: x, y, and its expected radius at that level.
+    """
+    level, hosts = max(level, LEAST_LEVEL), list[Host]()
+    for x, y, radius in stars[np.argsort(-stars[:, 2])][:MOST_HOSTS]:
+        centre = Source(np.array([x, y, math.log(radius), 0, 0, 0]), np.empty(0))
+        hosts += _subtract(binned, centre, level, is_star=True)
+
+    size = binned.cell
+    cells = _excess(binned, np.s_[:, :])
+    tried = np.zeros(cells.shape, bool)
+    for _ in range(MOST_HOSTS):
+        floor = np.where(tried, 0, ndimage.minimum_filter(cells, 3, mode="nearest"))
+        j, i = np.unravel_index(floor.argmax(), floor.shape)
+        if floor[j, i] < level:
+            break
+        tried[max(j - 1, 0) : j + 2, max(i - 1, 0) : i + 2] = True
+        centre = _outline(binned, (i + 0.5) * size - 0.5, (j + 0.5) * size - 0.5, level)
+        for host in _subtract(binned, centre, level):
+            hosts.append(host)
+            near = binned.box(centre, 4 * centre.r_e)
+            rows, columns = (slice(span.start // size, -(-span.stop // size)) for span in near)
+            whole = (slice(span.start * size, span.stop * size) for span in (rows, columns))
+            cells[rows, columns] = _excess(binned, tuple(whole))
+    return hosts
+
+
+def refine(binned: Binned, host: Host) -> Host:
+    """Fit a subtracted host again, to what it and the others have left."""
+    means, counts = sector_means(binned, host.centre, host.radii)
+    light, scatter = _fit_rings(means + host.light @ HARMONICS.T, counts, host, binned.template)
+    glare = np.hypot(MODEL_ERROR * light[..., 0], SCATTER_ERROR * scatter) / SOFTNESS
+    replace(host, light=light - host.light, glare=glare - host.glare).subtract(binned)
+    return replace(host, light=light, glare=glare)
+
+
+def star_radii(magnitudes: Floats) -> Floats:
+    """In arcsec: roughly how far the haloes of stars outshine a host's level."""
+    return np.asarray(STAR_RADIUS * 10 ** (0.4 * (STAR_MAG - magnitudes) / USUAL_FALL))
+
+
+def _excess(binned: Binned, box: tuple[slice, ...]) -> Floats:
+    """Cells of the stacked residual beyond its glare. A masked core counts as bright."""
+    part = np.s_[:, box[0], box[1]]
+    template = binned.template[:, None, None].astype(np.float32) * (binned.weight[part] > 0)
+    seen = (template**2).sum(0)
+    light = (template * (binned.residual[part] - CONTRAST * binned.glare[part])).sum(0)
+    cells = block_median(light / np.maximum(seen, 1e-12), seen > 0, binned.cell)
+    known = np.nan_to_num(cells)
+    return np.where(np.isnan(cells), ndimage.maximum_filter(known, 3), known)
+
+
+def _outline(binned: Binned, x: float, y: float, level: float) -> Source:
+    """The centre near (x, y), and the ellipse of the isophote at `level` around it."""
+    for _ in range(8):
+        rows, columns = box = binned.box(Source(np.array([x, y]), np.empty(0)), binned.cell)
+        light = np.tensordot(binned.template, binned.residual[:, *box], 1)
+        light = np.where(binned.weight[:, *box].any(0), light, light.max())
+        top = np.maximum(light - np.median(light), 0) ** 2 + 1e-20
+        at = np.mgrid[rows, columns]
+        y, x = (float((top * axis).sum() / top.sum()) for axis in at)
+
+    angles = 2 * np.pi * np.arange(RAYS) / RAYS
+    steps = np.geomspace(binned.fwhm, max(binned.residual.shape), 100)
+    i, j = (
+        np.rint(at + np.outer(f(angles), steps)).astype(int) for at, f in ((x, np.cos), (y, np.sin))
+    )
+    _, ny, nx = binned.residual.shape
+    inside = (i >= 0) & (i < nx) & (j >= 0) & (j < ny)
+    i, j = i.clip(0, nx - 1), j.clip(0, ny - 1)
+    template = binned.template[:, None, None] * (binned.weight[:, j, i] > 0) * inside
+    faint = (template * binned.residual[:, j, i]).sum(0) < level * (template**2).sum(0)
+    reach = np.where(faint.any(1), steps[faint.argmax(1)], steps[-1])
+    # A neighbour lies on one side only, and a spike on one ray only.
+    reach = ndimage.median_filter(np.minimum(reach, np.roll(reach, RAYS // 2)), 3, mode="wrap")
+    # The second moments of that outline: c + e1, c − e1 and e2 of a shape, up to a factor.
+    moment = np.mean(reach**4 * np.exp(2j * angles)) / np.mean(reach**4)
+    q = max(math.sqrt((1 - abs(moment)) / (1 + abs(moment))), FLATTEST)
+    e = (1 / q - q) / 2 * np.exp(1j * np.angle(moment))
+    radius = max(math.sqrt(np.mean(reach**2)), binned.cell)
+    return Source(np.array([x, y, math.log(radius), e.real, e.imag, 0]), np.empty(0))
+
+
+def _subtract(binned: Binned, centre: Source, level: float, is_star: bool = False) -> list[Host]:
+    """The host at a centre, unless the image holds too little of it."""
+    reach = centre.r_e * (level / FAINTEST) ** (1 / USUAL_FALL)
+    radii = ring_radii(binned, binned.fwhm / 2, min(reach, 4 * max(binned.residual.shape)))
+    sectors = (sector_means(binned, centre, radii)[1].max(0) > 0).sum(1)
+    wide = np.flatnonzero(sectors >= min(OCTANT, 0.8 * sectors.max()))
+    if not sectors.any() or len(wide) < 5:
+        return []
+    radii = radii[: wide[-1] + 1]
+    blank = np.zeros((len(binned.unit), len(radii), HARMONICS.shape[1]))
+    host = Host(centre, radii, blank, blank[..., 0], level, is_star)
+    # A ring's mean is not its middle's value on a steep profile, so the first fit is rough.
+    return [refine(binned, refine(binned, host))]
+
+
+def _fit_rings(
+    values: Floats, counts: Floats, host: Host, template: Floats
+) -> tuple[Floats, Floats]:
+    """Fit (band, ring, sector) `values`. Return `Rings.light`, and the scatter beyond the noise."""
+    seen = counts.sum(2) > 0
+    levels = _filled(median_of_finite(np.where(counts > 0, values, np.inf)), seen)
+    ground = np.median(levels[:, -3:], axis=1, keepdims=True)
+    values, levels = values - ground[..., None], levels - ground
+    light = np.zeros_like(host.light) + host.light
+    light[..., 0] = levels
+
+    shares = template[:, None, None] * counts
+    precision = np.maximum((template[:, None, None] * shares).sum(0), 1e-20)
+    spread = LOPSIDED * (np.abs(levels[..., None]) + 1e-6)
+    prior = (
+        np.eye(len(LOPSIDED)) * (1 / spread**2 + 1e-12 / (1 + levels[..., None] ** 2))[..., None]
+    )
+    for _ in range(4):
+        left = (shares * (values - light @ HARMONICS.T)).sum(0) / precision
+        has_data = precision > 1e-10
+        rough = np.nan_to_num(median_of_finite(np.where(has_data, np.abs(left), np.inf)))
+        noise = np.nan_to_num(median_of_finite(np.where(has_data, 1 / precision, np.inf)))
+        scatter = np.sqrt(np.maximum((rough / MEDIAN_DEVIATION) ** 2 - 1.5 * noise, 0))
+        z = left / np.sqrt(1 / precision + scatter[:, None] ** 2)
+        trust = 1 / (1 + (z / np.where(z > 0, OUTLIER_ABOVE, OUTLIER_BELOW)) ** 4)
+        weight = trust * counts / (1 + counts * (template[:, None] * scatter)[..., None] ** 2)
+        weighted = weight[..., None, :] * HARMONICS.T
+        light = np.linalg.solve(weighted @ HARMONICS + prior, weighted @ values[..., None])[..., 0]
+
+    light[..., 0] = _filled(light[..., 0], seen)
+    outside = np.maximum(host.radii / host.centre.r_e, 1e-3)
+    for level, weights in zip(light[..., 0], counts.sum(2) + 1e-6, strict=True):
+        # Out there its light only falls, and a rise is a neighbour's. A moat in the sky may be real.
+        if (far := outside > 1).any():
+            falling = isotonic_regression(
+                level[far].clip(0), weights=weights[far], increasing=False
+            )
+            level[far] = np.minimum(level[far], falling.x)
+    most = np.where(outside > 1, 2 * host.level * outside**-LEAST_FALL, np.inf)
+    light *= np.minimum(most / (np.abs(template @ light[..., 0]) + 1e-12), 1)[:, None]
+    # Far out, the scatter is that of other sources, and no error of this model.
+    scatter = np.minimum(scatter, np.abs(template @ light[..., 0]))
+    fade = taper(host.radii)
+    return light * fade[:, None], np.outer(template, scatter * fade)
+
+
+def _filled(levels: Floats, seen: np.ndarray) -> Floats:
+    """(band, ring), where a ring without data takes the level of its neighbours."""
+    rings = np.arange(levels.shape[1])
+    return np.array(
+        [
+            np.interp(rings, rings[known], band[known]) if known.any() else np.zeros(len(rings))
+            for band, known in zip(levels, seen, strict=True)
+        ]
+    )

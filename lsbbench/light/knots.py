@@ -1,0 +1,61 @@
+"""Which of the small sources on a galaxy are its own knots and stars, and which lie behind it.
+
+No one source tells. But the field shows how many of each flux fall on the galaxy by chance, so each
+gets a probability of being a member, and that share of its light is counted.
+"""
+
+import numpy as np
+from scipy.special import ndtr, softmax
+
+from lsbbench.catalog import R_E_PER_SCALE_LENGTH
+from lsbbench.imaging.arrays import Floats
+from lsbbench.light.binned import Source
+from lsbbench.light.galaxies import Galaxy, Model
+from lsbbench.light.models.fitter import SHAPE
+
+# How many knots a galaxy may have, and how likely each number is beforehand. Most have none.
+COUNTS, CHANCES = np.array([0, 2, 4, 8, 16, 32, 64]), np.array([0.7, *[0.05] * 6])
+# Together they have about this share of the smooth light; the spread of one knot's ln flux.
+SHARE, SPREAD = 0.3, 0.8
+# No knot has more than this share of the galaxy's light, or of its radius.
+LARGEST = 0.5
+# In half-light radii: knots lie within the first, and chance is measured out to the second.
+REACH, AROUND = 2.5, 8.0
+
+
+class Knots:
+    """The compact sources and small galaxies of a `model`, as possible parts of larger ones."""
+
+    def __init__(self, model: Model) -> None:
+        fitted = [np.concatenate(each.fit.source) for each in model.galaxies if each.subtracted]
+        rows = np.vstack([model.sources, *fitted])
+        flux = rows[:, SHAPE:] @ model.binned.template
+        order = np.argsort(flux)[np.count_nonzero(flux <= 0) :]
+        self._model, self._rows, self._ln_flux = model, rows[order], np.log(flux[order])
+        within = [np.searchsorted(self._ln_flux, self._ln_flux + step) for step in (-0.5, 0.5)]
+        self._density = (within[1] - within[0]) / model.area  # a pixel, and a unit of ln flux
+
+    def light(self, galaxy: Galaxy) -> Floats:
+        """Each band's flux in the knots that a galaxy is expected to own."""
+        source, rows = galaxy.fit.source, self._rows
+        flux = max(source.fluxes @ self._model.binned.template, 1e-9)
+        distance = source.distance(rows[:, 0], rows[:, 1]) / source.r_e
+        near = (distance < REACH) & (self._ln_flux < np.log(LARGEST * flux))
+        near &= np.exp(rows[:, 2]) < LARGEST * source.radius
+        if not near.any():
+            return np.zeros_like(source.fluxes)
+        typical = np.log(SHARE * flux / np.maximum(COUNTS, 1))[:, None]
+        by_flux = np.exp(-0.5 * ((self._ln_flux[near] - typical) / SPREAD) ** 2) / SPREAD
+        by_place = np.exp(-R_E_PER_SCALE_LENGTH * distance[near])
+        by_place *= (R_E_PER_SCALE_LENGTH / source.radius) ** 2 / (2 * np.pi) ** 1.5
+        chance = self._density[near] * self._crowding(source, distance)
+        odds = COUNTS[:, None] * by_flux * by_place / chance
+        visible = COUNTS * ndtr((typical[:, 0] - self._ln_flux[len(rows) // 10]) / SPREAD)
+        belief = softmax(np.log(CHANCES) - visible + np.log1p(odds).sum(1))
+        return np.asarray(belief @ (odds / (1 + odds)) @ rows[near, SHAPE:])
+
+    def _crowding(self, source: Source, distance: Floats) -> float:
+        """How many times more sources lie around a galaxy than on the field's average."""
+        area = np.pi * (AROUND**2 - REACH**2) * source.radius**2
+        found = np.count_nonzero((distance > REACH) & (distance < AROUND))
+        return max((found + 5) / (len(distance) * area / self._model.area + 5), 1)

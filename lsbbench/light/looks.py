@@ -1,0 +1,108 @@
+"""A picture of each galaxy's surroundings, and the few numbers that a small network sees in it."""
+
+import functools
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from lsbbench.field import Field
+from lsbbench.filters import redness
+from lsbbench.imaging.arrays import Floats
+from lsbbench.light.binned import FLOOR, SOFTNESS
+from lsbbench.light.galaxies import Galaxy, Model
+from lsbbench.light.models.painter import paint
+
+# In half-light radii: the edges of a stamp's cells, which widen from 0.2 at its centre to 1.3.
+EDGES = 1.42 * np.sinh(0.155 * np.arange(-16, 17))
+# A stamp's planes: the diffuse light, its colour, the light of compact sources, the share of the
+# weight that is left, and the large-scale light.
+PLANES = 5
+# Each layer of the network has filters this wide, and halves the stamp's width.
+KERNEL = 4
+WEIGHTS = Path(__file__).with_suffix(".json")
+_AT_ONCE = 64
+
+
+def cut_stamps(model: Model, galaxies: Sequence[Galaxy], field: Field) -> Floats:
+    """(galaxy, y, x, plane), with lengths in the galaxy's size and light in its brightness."""
+    stamps = np.zeros((len(galaxies), len(EDGES) - 1, len(EDGES) - 1, PLANES), np.float32)
+    totals = _running_totals(model, field) if galaxies else np.empty(0)
+    for stamp, galaxy in zip(stamps, galaxies, strict=True):
+        source, level = galaxy.fit.source, model.brightness(galaxy)
+        size = np.hypot(np.sqrt(source.radius * source.r_e), model.binned.fwhm / 2)
+        x, y = source.shape[:2, None] + 0.5 + size * EDGES
+        light, colour, glare, weight, backdrop, inside = _cell_sums(totals, x, y)
+        weight, inside = np.maximum(weight, 1e-6), np.maximum(inside, 1e-6)
+        unit = np.sqrt(weight + (weight * level / 2) ** 2) + 0.01
+        backdrop /= inside
+        backdrop -= backdrop[14:18, 14:18].mean()
+        stamp[..., 0] = np.arcsinh(light / unit / 2)
+        stamp[..., 1] = np.arcsinh(colour / unit / 2)
+        stamp[..., 2] = np.log1p(np.maximum(glare / inside / level, 0)) / 2
+        stamp[..., 3] = 1 - np.minimum(weight / np.outer(np.diff(y), np.diff(x)), 1)
+        stamp[..., 4] = np.arcsinh(backdrop * (inside > 1e-3) / level) / 2
+    return stamps
+
+
+def _running_totals(model: Model, field: Field) -> Floats:
+    """(y, x, plane): sums over all pixels below and to the left, with the galaxies put back."""
+    binned, drawn = model.binned, np.zeros_like(model.binned.residual)
+    for source in (galaxy.fit.source for galaxy in model.galaxies if galaxy.subtracted):
+        paint(drawn, binned.mixture, source.shape, source.fluxes, 1.0, FLOOR)
+    glare, template = binned.glare - drawn, binned.template
+    weight = binned.weight / (1 + (SOFTNESS * glare) ** 2)
+    light = (binned.residual + drawn) * weight
+    reds = np.array([redness(name) for name in field.names])
+    redder = template * (reds - template**2 @ reds)
+    redder /= max(np.linalg.norm(redder), 0.01)
+    planes = [
+        *((template, light), (redder, light), (template, glare), (template**2, weight)),
+        (template, model.sky + binned.outskirts),
+    ]
+    _, ny, nx = light.shape
+    totals = np.zeros((ny + 1, nx + 1, PLANES + 1))
+    totals[1:, 1:, PLANES] = 1
+    for k, (shares, images) in enumerate(planes):
+        totals[1:, 1:, k] = np.tensordot(shares.astype(np.float32), images, 1)
+    for row in range(ny):  # several times as fast as cumsum down this axis
+        totals[row + 1] += totals[row]
+    return np.cumsum(totals, 1, out=totals)
+
+
+def _cell_sums(totals: Floats, x: Floats, y: Floats) -> Floats:
+    """(plane, y, x): the sum between each pair of edges, which may cut through pixels."""
+    y, x = (np.clip(at, 0, n - 1.000001) for at, n in zip((y, x), totals.shape, strict=False))
+    j, i = y.astype(int)[:, None], x.astype(int)
+    up, right = (y % 1)[:, None, None], (x % 1)[:, None]
+    low, high = (totals[k, i] * (1 - right) + totals[k, i + 1] * right for k in (j, j + 1))
+    return np.diff(np.diff(low + up * (high - low), axis=0), axis=1).transpose(2, 0, 1)
+
+
+def describe(stamps: Floats, layers: Sequence[Floats] | None = None) -> Floats:
+    """(stamp, feature): the network's output, averaged over the stamp's mirror images."""
+    layers = layers or shipped_layers()
+    features = np.zeros((len(stamps), layers[-1].shape[1]))
+    for start in range(0, len(stamps), _AT_ONCE):
+        some = np.s_[start : start + _AT_ONCE]
+        for axes in ((), (1,), (2,), (1, 2)):
+            features[some] += _forward(np.flip(stamps[some], axes), layers) / 4
+    return features
+
+
+def _forward(images: Floats, layers: Sequence[Floats]) -> Floats:
+    """Each layer is a matrix (input, output), whose last row is the bias."""
+    for matrix in layers[:-1]:
+        padded = np.pad(images, [(0, 0), (1, 1), (1, 1), (0, 0)])
+        windows = sliding_window_view(padded, (KERNEL, KERNEL), (1, 2))[:, ::2, ::2]
+        patches = windows.transpose(0, 1, 2, 4, 5, 3).reshape(-1, len(matrix) - 1)
+        images = np.maximum(patches @ matrix[:-1] + matrix[-1], 0).reshape(*windows.shape[:3], -1)
+    return np.asarray(np.tanh(images.reshape(len(images), -1) @ layers[-1][:-1] + layers[-1][-1]))
+
+
+@functools.cache
+def shipped_layers() -> list[Floats]:
+    """The layers that ``make model`` trained."""
+    return [np.array(layer, np.float32) for layer in json.loads(WEIGHTS.read_text())["layers"]]

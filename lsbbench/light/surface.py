@@ -1,0 +1,178 @@
+"""The sky as a thin plate: stiff where the sky is quiet, and supple where it is not.
+
+The plate minimises Σ w (data − plate)² + Σ stiffness × curvature². It starts stiff, and wherever it
+misses the data it is softened and fitted again. It never sees a *dome*, a patch that is brighter
+than everything around it, since that may be a galaxy. Light that rises towards an edge is no dome.
+"""
+
+import functools
+import math
+
+import numpy as np
+from scipy import linalg, ndimage, sparse
+from skimage.morphology import reconstruction
+
+from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.imaging.blocks import block_interpolate, block_repeat, block_sum
+from lsbbench.imaging.noise import noise_between
+from lsbbench.imaging.smoothing import grow, smooth
+
+# The plate has a node for each square of this many cells a side, and at most so many a side.
+NODE, MOST_NODES = 3, 72
+# In nodes: the least smoothing length. The plate follows waves 2π times as long.
+SUPPLEST, MOST_ROUNDS = 0.6, 6
+# The plate is softened where it misses the data by this many σ, on the scale that it could follow.
+MISS = 4.0
+# A dome stands out by the first of these many σ, and is masked down to the second.
+DOME_PEAK, DOME_EDGE = 4.0, 1.5
+# Domes are sought in cells, and then in blocks that are this many times wider each time.
+DOME_STEP, DOME_SCALES = 3, 3
+# In σ: brighter and darker blocks are cut back, so that a small dome is no large one as well.
+CLIP = 3.0
+# A dome is wide from this many cells. A host's model may be off by this share of its light.
+WIDE_DOME, HOST_MISFIT = 150, 0.5
+
+
+def fit_surface(
+    cells: Floats, weight: Floats, template: Floats, mesh: float, hosts: Floats, supple: bool = True
+) -> Floats:
+    """Return the sky of (band, y, x) `cells`, whose inverse variance is about `weight`.
+
+    `template` combines the bands for the search for domes. Where the sky is quiet, the plate
+    follows no wave shorter than twice `mesh` cells; nor anywhere, unless it may be `supple`.
+    `hosts` is the light of those that have been subtracted from the cells.
+    """
+    weight = np.array([w / _spread(c, w) ** 2 for c, w in zip(cells, weight, strict=True)])
+    node = max(NODE, math.ceil(max(cells.shape[1:]) / MOST_NODES))
+    base = _polynomial(cells, weight, 2 if min(cells.shape[1:]) > mesh else 1)
+    plate = np.zeros_like(block_sum(cells, node))
+    if min(plate.shape[1:]) < 3:
+        return base
+    length, sky = max(mesh / math.pi / node, SUPPLEST), base
+    lengths = np.full(plate.shape[1:], length)
+    usual = (
+        np.reshape([np.median(w[w > 0]) if w.any() else 1 for w in weight], (-1, 1, 1)) * node**2
+    )
+    # A poor sky or host leaves wide domes of its own making, which the image never had.
+    real = find_domes(cells + hosts - _polynomial(cells, weight, 1), weight, template)
+    misfit = np.where(real, HOST_MISFIT * np.tensordot(template, hosts, 1), np.inf)
+    for _ in range(MOST_ROUNDS if supple else 2):
+        free = weight * ~find_domes(cells - sky, weight, template, misfit)
+        seen = block_sum(free, node)
+        data = plate + block_sum(free * (cells - sky), node) / np.maximum(seen, 1e-12)
+        bending = _bending(lengths**4)
+        plate = np.array([_solve(bending, *band) for band in zip(data, seen / usual, strict=True)])
+        sky, before = base + block_interpolate(plate, node, cells.shape), lengths
+        while supple and np.allclose(lengths, before, rtol=0.1):
+            if length < SUPPLEST:
+                return np.asarray(sky)
+            lengths, length = _softened(lengths, data - plate, seen, length), length / 2
+    return np.asarray(sky)
+
+
+def find_domes(
+    cells: Floats, weight: Floats, template: Floats, misfit: Floats | None = None
+) -> Mask:
+    """The cells that lie under a significant dome of any size, or beside one.
+
+    A wide dome counts only if most of its light stands higher than `misfit`.
+    """
+    flux, seen = np.tensordot(template, cells * weight, 1), np.tensordot(template**2, weight, 1)
+    found = np.zeros(flux.shape, bool)
+    for k in range(DOME_SCALES):
+        if min(flux.shape) < 4:
+            break
+        noise = _spread(flux / np.maximum(seen, 1e-12), seen)
+        cover = np.maximum(smooth(seen, 1.0), 1e-12)
+        image = smooth(flux, 1.0) / cover
+        # What can be reached from an edge without climbing is the ground that domes stand on.
+        edge = np.pad(cover[1:-1, 1:-1] < 0.02 * np.median(cover), 1, constant_values=True)
+        ground = reconstruction(np.where(edge, image, image.min()), image)
+        height = (image - ground) * np.sqrt(4 * np.pi * cover) / noise
+        islands, count = ndimage.label(height > DOME_EDGE)
+        real = np.bincount(islands[height > DOME_PEAK], minlength=count + 1) > 0
+        if misfit is not None:
+            step, light = DOME_STEP**k, (image - ground).ravel()
+            above = light * np.sign(light - misfit[::step, ::step].ravel())
+            narrow = np.bincount(islands.ravel()) * step**2 < WIDE_DOME
+            real &= narrow | (np.bincount(islands.ravel(), above) > 0)
+        domes = grow(grow(real[islands], diagonals=True))
+        wider = found | block_repeat(domes, DOME_STEP**k, found.shape)
+        if not weight[:, ~wider].any():
+            break
+        found, limit = wider, CLIP * noise * np.sqrt(seen)
+        flux, seen = block_sum(flux.clip(-limit, limit), DOME_STEP), block_sum(seen, DOME_STEP)
+    return found
+
+
+def _spread(image: Floats, weight: Floats) -> float:
+    """By how much neighbouring values differ more than their weights imply."""
+    if min(image.shape) < 4:
+        return 1.0
+    rough = image - smooth(image * weight, 2.0) / np.maximum(smooth(weight, 2.0), 1e-12)
+    return max(noise_between(rough, weight > 0, 2, np.sqrt(weight)), 1.0)
+
+
+def _polynomial(cells: Floats, weight: Floats, order: int) -> Floats:
+    """A fit of each band that gives the highest values little say: a tilt, and any vignetting."""
+    y, x = np.meshgrid(*(np.linspace(-1, 1, n) for n in cells.shape[1:]), indexing="ij")
+    terms = np.array([x**i * y**j for i in range(order + 1) for j in range(order + 1 - i)])
+    step = x.size // 5000 | 1
+    basis, fitted = terms.reshape(len(terms), -1)[:, ::step], np.zeros(cells.shape, np.float32)
+    for band, (image, trust) in enumerate(zip(cells, weight, strict=True)):
+        values, trust = image.ravel()[::step], trust.ravel()[::step]
+        if not trust.any():
+            continue
+        left = values - np.median(values[trust > 0])
+        for _ in range(12):
+            z = left * np.sqrt(trust)
+            z /= max(np.median(np.abs(z[trust > 0])), 0.67) * np.where(z > 0, 2.5, 6)
+            weighted = basis * (trust / (1 + z**2) ** 2)
+            amounts = linalg.lstsq(weighted @ basis.T, weighted @ values, cond=1e-7)[0]
+            left = values - amounts @ basis
+        fitted[band] = np.tensordot(amounts, terms, 1)
+    return fitted
+
+
+def _softened(lengths: Floats, missed: Floats, seen: Floats, length: float) -> Floats:
+    """Halve the smoothing length, down to `length` / 2, around where any band is missed."""
+    sigma = max(length / 1.5, 0.7)
+    cover = np.maximum(smooth(seen, sigma), 1e-12)
+    z2 = smooth(missed * seen, sigma) ** 2 / cover * (4 * np.pi * sigma**2)
+    excess = smooth(z2.max(0), sigma, mirror=True) / MISS**2
+    shorter = np.maximum(lengths / np.clip(excess, 1, 4), max(length / 2, SUPPLEST))
+    return np.asarray(np.minimum(lengths, shorter))
+
+
+@functools.lru_cache(maxsize=4)
+def _curvatures(shape: tuple[int, int]) -> sparse.csr_array:
+    """The second differences of a flattened grid: along y, along x, and mixed."""
+
+    def difference(count: int, order: int) -> sparse.csr_array:
+        return sparse.csr_array(np.diff(np.eye(count), order, axis=0))
+
+    parts = [
+        factor * sparse.kron(difference(shape[0], j), difference(shape[1], 2 - j), "csr")
+        for j, factor in ((2, 1), (0, 1), (1, math.sqrt(2)))
+    ]
+    return sparse.csr_array(sparse.vstack(parts))
+
+
+def _bending(stiffness: Floats) -> Floats:
+    """The matrix of the bending energy, in LAPACK's lower banded form."""
+    curvatures = _curvatures(stiffness.shape)
+    shares = abs(curvatures)
+    each = shares @ stiffness.ravel() / shares.sum(1)
+    matrix = sparse.tril(curvatures.T @ (curvatures * each[:, None]), format="coo")
+    banded = np.zeros((2 * stiffness.shape[1] + 1, stiffness.size), order="F")
+    banded[matrix.row - matrix.col, matrix.col] = matrix.data
+    return banded
+
+
+def _solve(bending: Floats, data: Floats, weight: Floats) -> Floats:
+    matrix = bending.copy(order="F")
+    matrix[0] += weight.ravel() + 1e-6  # where there is no data at all, the plate is 0
+    plate = linalg.solveh_banded(
+        matrix, (data * weight).ravel(), overwrite_ab=True, lower=True, check_finite=False
+    )
+    return np.asarray(plate.reshape(data.shape))
