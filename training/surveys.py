@@ -1,38 +1,88 @@
 """Imaginary surveys, drawn at random, so that the network learns none of them in particular."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lsbbench.filters import redness
-from lsbbench.simulation import load_scene
+from lsbbench.simulation import SceneTrials, load_scene
+from lsbbench.simulation.canvas import LAYERS
+from lsbbench.simulation.maps import BINNING
 
-BANDS = ["g", "r", "gr", "gi", "gz", "BI", "gri", "gri", "grz", "gri", "griz"]
+__all__ = ["BINNING", "LAYERS", "SEED", "draw", "observe", "random_scene", "random_sky"]
+
+# Far from the seeds that measurements use.
+SEED = 1_000_000
+BANDS = {
+    "gri": 0.4, "grz": 0.18, "g": 0.06, "r": 0.1, "gr": 0.07, "gi": 0.07, "gz": 0.02, "BI": 0.03,
+    "griz": 0.04, "grizy": 0.03,
+}  # fmt: skip
+# How often each hard ingredient is chosen, against the others.
+HARD = {
+    "spirals": 3, "ellipticals": 2, "cluster": 2, "bright_stars": 3.5, "cirrus": 3, "stack": 3,
+    "crowded": 1, "globular": 0.5,
+}  # fmt: skip
+HARD_SHARE, WEIGHTED_SHARE = 0.75, 0.4
+WIDTHS = 400  # of the PSF, along a field's side
+
+
+def draw(number):
+    """Simulate one training field.
+
+    Returns
+    -------
+    field, truth
+        As `simulate` gives them, but `WEIGHTED_SHARE` of the fields have a noise map.
+    layers : dict
+        For each of `LAYERS`, the noiseless light of that kind in the reference band, without the
+        mocks: the mean of blocks of `BINNING` pixels, in the image's units. Pixel (x, y) is at
+        ``[y // BINNING, x // BINNING]``. ``artefact`` can be negative, and is that of the band in
+        which it is strongest, scaled by the bands' noise.
+    """
+    rng = np.random.default_rng([SEED, number])
+    return observe(random_scene(rng), SEED + number, rng.random() < WEIGHTED_SHARE)
+
+
+def observe(scene, seed, weighted):
+    """What `draw` returns, for any scene. If `weighted`, the field has a map of the sky's noise."""
+    trials = SceneTrials(scene, seed)
+    (field, truth), background = trials.complete(0), trials.layered(0)
+    if weighted:
+        factor = background.noise_factor
+        factor = np.ones_like(field.images) if factor is None else factor
+        field = replace(field, noise=factor * scene.blank().noise)
+    return field, truth, background.layers
 
 
 def random_scene(rng):
-    """A crowded field with artefacts, and mocks from obvious to just undetectable."""
-    bands = list(rng.choice(BANDS))
+    """A crowded field, most often a hard one, with mocks from obvious to just undetectable."""
     fwhm = np.exp(rng.uniform(np.log(0.6), np.log(2.4)))
-    per_fwhm = rng.uniform(2.5, 5.5)
-    pixel_scale = fwhm / per_fwhm
-    size = int(300 * per_fwhm)
-    # The noise in a square arcsec, in g mag: from a shallow survey's to a little past the NGVS's.
-    per_arcsec2 = rng.triangular(25.3, 28.3, 29.4)
+    # The noise in a square arcsec, in g mag: from under the SDSS's to a little past the NGVS's.
+    per_arcsec2 = rng.uniform(25.2, 29.2)
+    hard = rng.integers(1, 3) if rng.random() < HARD_SHARE else 0
+    keys = random_sky(rng, fwhm, per_arcsec2, WIDTHS * fwhm, hard)
+    # The reference band may be redder, and so shallower, than g.
+    reached = keys["depth"][0] - 2.5 * np.log10(keys["pixel_scale"])
+    return load_scene("ngvs_field", **keys, mocks=_mocks(rng, fwhm, reached))
+
+
+def random_sky(rng, fwhm, per_arcsec2, side, hard):
+    """A scene's keys but for its mocks: `side` arcsec wide, with `hard` hard ingredients."""
+    bands = list(_choose(rng, BANDS, 1)[0])
+    pixel_scale = fwhm / (rng.uniform(2.3, 3) if rng.random() < 0.85 else rng.uniform(3, 4))
     depth = per_arcsec2 + 2.5 * np.log10(pixel_scale)
     depths = [depth - redness(b) * rng.uniform(0.6, 1.4) + rng.normal(0, 0.2) for b in bands]
-    faintest = per_arcsec2 + 0.9
-    largest = float(rng.choice([6, 10, 14, 25]))  # r_e in PSF widths
-    bright_stars = rng.uniform(10, 15, rng.integers(3)).tolist()
 
     def sometimes(chance, section):
         return section if rng.random() < chance else None
 
-    return load_scene(
-        "ngvs_field",
-        size=size,
-        pixel_scale=float(pixel_scale),
-        bands=[str(band) for band in bands],
-        psf_fwhm=(fwhm * rng.uniform(0.78, 1.05, len(bands))).tolist(),
-        psf={
+    keys = {
+        "draft": True,
+        "size": int(side / pixel_scale),
+        "pixel_scale": float(pixel_scale),
+        "bands": bands,
+        "psf_fwhm": (fwhm * rng.uniform(0.85, 1.1, len(bands))).tolist(),
+        "psf": {
             "shape": "moffat",
             "beta": rng.uniform(2.4, 4.5),
             "halo": {
@@ -41,41 +91,121 @@ def random_scene(rng):
                 "radius": 10 ** rng.uniform(0.15, 1.1),
             },
         },
-        depth=np.array(depths).tolist(),
-        sky_mu=(np.array(depths) - rng.uniform(4, 6)).tolist(),
-        sky_gradient=rng.uniform(0, 0.5),
-        saturation=10 ** rng.uniform(3.3, 4.3),
-        noise={"model": "poisson", "correlation": rng.choice([0, 0, 0.05, 0.1, 0.15, 0.35])},
-        galaxies=sometimes(
-            0.92,
+        "depth": np.array(depths).tolist(),
+        "sky_mu": (np.array(depths) - rng.uniform(4, 6)).tolist(),
+        "sky_gradient": rng.uniform(0, 0.5),
+        "saturation": 10 ** rng.uniform(3.3, 4.3),
+        "noise": {"model": "poisson", "correlation": rng.choice([0, 0, 0.05, 0.1, 0.15, 0.35])},
+        "galaxies": sometimes(
+            0.96,
             {
-                "brightest": 15,
-                "faintest": min(per_arcsec2 - 1.7, 27),
+                "brightest": 14,
+                # About where a galaxy's S/N falls to 1.5.
+                "faintest": min(per_arcsec2 - 2 - 2.5 * np.log10(fwhm), 26.5),
                 "abundance": rng.uniform(0.6, 1.2),
                 "clustered": rng.uniform(0.1, 0.45),
+                "structured": 18.7,
             },
         ),
-        stars={"density": 10 ** rng.uniform(2.9, 3.7), "bright": bright_stars},
-        ghosts=sometimes(
-            0.5,
-            {"count": 2, "width": ["log_uniform", 12, 90], "level": ["log_uniform", 0.1, 3]},
-        ),
-        stripes=sometimes(
-            0.4, {"count": int(rng.integers(1, 6)), "level": ["log_uniform", 0.1, 2]}
-        ),
-        trails=sometimes(0.5, {"count": 2, "level": ["log_uniform", 0.2, 10]}),
-        mocks={
-            "mu_e": ["uniform", 24.2, float(faintest)],
-            "r_e_fwhm": ["log_uniform", 1.5, largest],
-            "sersic_n": ["uniform", 0.5, 1.7],
-            "axis_ratio": ["uniform", 0.35, 1],
-            "colour": ["normal", 0.7, 0.27],
-            "nucleus": ["uniform", 3, 7],
-            "nucleus_size": 0.02,
-            "nucleated": 0.3,
-            "clumps": ["choice", 0, 0, 0, 2, 6],
-            "clump_fraction": ["uniform", 0.03, 0.25],
-            "trials": 1,
-            "placement": {"per_image": int(400 / largest), "separation": 2.2},
+        "stars": {
+            "density": 10 ** rng.uniform(2.9, 3.7),
+            "bright": rng.uniform(11, 15, rng.integers(3)).tolist(),
         },
-    )
+        "ghosts": sometimes(
+            0.25, {"count": 2, "width": ["log_uniform", 12, 90], "level": ["log_uniform", 0.1, 3]}
+        ),
+        "stripes": sometimes(
+            0.3, {"count": int(rng.integers(1, 6)), "level": ["log_uniform", 0.1, 2]}
+        ),
+        "trails": sometimes(0.35, {"count": 2, "level": ["log_uniform", 0.2, 10]}),
+        "groups": sometimes(0.5, {"count": ["uniform", 1, 4]}),
+        "glows": sometimes(0.2, {"count": ["uniform", 1, 3]}),
+    }
+    for name in _choose(rng, HARD, hard):
+        keys |= _ingredient(name, rng, per_arcsec2, side)
+    return keys
+
+
+def _choose(rng, weights, count):
+    chances = np.array(list(weights.values()))
+    return rng.choice(list(weights), count, replace=False, p=chances / chances.sum()).tolist()
+
+
+def _ingredient(name, rng, per_arcsec2, side):
+    """The keys of one hard ingredient, no larger than leaves some of the field to search."""
+
+    def hosts(smallest, largest):
+        # One large galaxy, or several smaller ones.
+        count = int(rng.choice([1, 1, 2, 4, 8]))
+        largest = max(min(largest, side / 9) / count**0.7, 2 * smallest)
+        return {"count": count, "r_e": ["log_uniform", max(largest / 3, smallest), largest]}
+
+    if name == "spirals":
+        return {name: hosts(2, 60) | {"mu_e": ["uniform", 20.5, 23.3]}}
+    if name == "ellipticals":
+        return {name: hosts(3, min(40, side / 14)) | {"tidal": 0.65}}
+    if name == "cluster":
+        largest = min(35, side / 18)
+        return {name: {"r_e": ["uniform", largest / 3, largest]}, "groups": {}}
+    if name == "bright_stars":
+        brightest = np.interp(side, [240, 700], [8, 6])
+        stars = {"count": int(rng.integers(1, 4)), "mag": ["uniform", brightest, 12]}
+        stars["spikes"] = ["log_uniform", 0.0005, 0.02] if rng.random() < 0.8 else 0
+        return {name: stars, "glows": {"count": ["uniform", 0, 3]}}
+    if name == "cirrus":
+        return {name: {"mu": ["uniform", 25.2, np.clip(per_arcsec2, 26, 28.5)]}}
+    if name == "crowded":
+        return {"stars": {"density": 10 ** rng.uniform(4, 4.9), "slope": rng.uniform(0.15, 0.3)}}
+    if name == "globular":
+        return {name: {"r_e": ["uniform", side / 30, side / 12], "mag": ["uniform", 8, 13]}}
+    faults = ("chips", "border", "gaps", "vignetting", "ripple", "oversubtraction")
+    return {name: {fault: 0 for fault in faults if rng.random() < 0.4}}
+
+
+def _mocks(rng, fwhm, per_arcsec2):
+    """Dwarfs of every sort. Most are plain, and most are in the faint half of what can be found."""
+    faintest = float(per_arcsec2 + 1.25 - 1.5 * np.log10(fwhm))
+
+    def mu_e(brighter=0.0):
+        return ["normal", faintest - 1.2 - brighter, 1.5, 22, faintest - brighter]
+
+    knots = {"clump_fraction": ["uniform", 0.1, 0.4], "r_e_fwhm": ["log_uniform", 2.5, 14]}
+    irregular = {
+        "clumps": ["uniform", 2, 8],
+        "clump_size": ["log_uniform", 0.15, 2.5],
+        "clump_colour": ["uniform", -0.8, 0],
+        "colour": ["normal", 0.45, 0.2],
+    }
+    resolved = {
+        "clumps": ["uniform", 15, 80],
+        "clump_size": 0.01,
+        "clump_colour": ["uniform", -0.4, 0.6],
+    }
+    return {
+        "mu_e": mu_e(0.3),
+        "r_e_fwhm": ["log_uniform", 1.5, float(rng.choice([6, 9, 13]))],
+        "sersic_n": ["uniform", 0.5, 1.7],
+        "axis_ratio": ["uniform", 0.35, 1],
+        "colour": ["normal", 0.7, 0.27],
+        "nucleus": ["uniform", 3, 7],
+        "nucleus_size": 0.02,
+        "nucleated": 0.25,
+        "sorts": [
+            {"share": 0.11, "mu_e": mu_e(1), **knots, **irregular},
+            {"share": 0.06, "mu_e": mu_e(0.7), **knots, **resolved},
+            {"share": 0.07, "mu_e": mu_e(1.2), "r_e_fwhm": ["uniform", 1.3, 2.2]},
+            {"share": 0.07, "mu_e": ["uniform", 22, 24.3], "sersic_n": ["uniform", 0.7, 2]},
+            {"share": 0.05, "axis_ratio": ["uniform", 0.15, 0.35], "r_e_fwhm": ["uniform", 3, 12]},
+            {"share": 0.04, "mu_e": mu_e(), "r_e_fwhm": ["log_uniform", 12, 25]},
+        ],
+        "trials": 1,
+        "placement": {
+            "per_image": int(rng.integers(40, 61)),
+            "separation": 2,
+            "margin": 0,
+            "clearance": 0,
+            "pairs": 0.1,
+            "near_hosts": 0.2,
+            "avoid": 24,
+        },
+    }

@@ -24,7 +24,8 @@ class Matching:
         If the field without mocks has such a row too, the mock must brighten it by this many mag.
     lookalike_r_e, lookalike_mu_e
         A background galaxy of a scene that is this large (arcsec) and this faint (mag/arcsec²) is
-        an LSB galaxy in its own right. Its row is neither a recovery nor false.
+        an LSB galaxy in its own right. Its row is neither a recovery nor false, and nor is a
+        host's.
     """
 
     radius: float = 1.5
@@ -77,7 +78,8 @@ class Matching:
         return match
 
     def lookalikes(self, contaminants: Table) -> Table:
-        """The background galaxies that could pass for LSB."""
+        """The background galaxies that could pass for LSB, and the hosts, which are real too."""
         large = contaminants["r_e"] >= self.lookalike_r_e
         faint = contaminants["mu_e"] >= self.lookalike_mu_e
-        return contaminants[(contaminants["kind"] == "galaxy") & large & faint]
+        kind = contaminants["kind"]
+        return contaminants[(kind == "galaxy") & large & faint | (kind == "host")]

@@ -10,13 +10,16 @@ from lsbbench.light.models.render import render_sersic
 from lsbbench.light.models.sersic import Sersic
 from lsbbench.options import OptionError, require_between
 from lsbbench.simulation.canvas import Canvas
+from lsbbench.simulation.hosts import paint_hosts
 from lsbbench.simulation.injection import faintest_intensity
-from lsbbench.simulation.photometry import Columns, colour_term, complete
+from lsbbench.simulation.photometry import Columns, band_fluxes, colour_term, complete
 
 # N(< i) = 46 × 10^(0.31 (i - 25)) an arcmin² (LSST Science Book, equation 3.7). That law has too
 # many bright galaxies, so below the knee it turns towards the Euclidean slope of 0.6.
 _COUNT_AT_25, _FAINT_SLOPE = 46 * 3600, 0.31
 _KNEE, _BRIGHT_SLOPE = 20.5, 0.5
+_BRIGHT = 20.0  # mag: a brighter galaxy's light is of the kind outskirts
+_TIDAL = 0.15  # the share of structured galaxies that have tidal debris
 _GROUP_MEMBERS = 12
 _GROUP_RADII = (3.0, 30.0)  # arcsec
 _BORDER = 30.0  # arcsec: galaxies this far outside still shed light on the image
@@ -34,15 +37,19 @@ class Galaxies:
         Multiplies the number of galaxies.
     clustered
         The share of galaxies that lie in groups.
+    structured
+        Galaxies brighter than this i magnitude are hosts, with arms or envelopes; None for none.
     """
 
     brightest: float = 15.0
     faintest: float = 27.0
     abundance: float = 1.0
     clustered: float = 0.4
+    structured: float | None = None
 
     def __post_init__(self) -> None:
         require_between(10, 30, brightest=self.brightest, faintest=self.faintest)
+        require_between(10, 22, structured=self.structured)
         require_between(0, 20, abundance=self.abundance)
         require_between(0, 1, clustered=self.clustered)
         if self.faintest <= self.brightest:
@@ -57,8 +64,22 @@ class Galaxies:
         mag_i = np.interp(rng.uniform(0, counts[-1], len(x)), counts, magnitudes)
         given = _appearance(mag_i, rng)
         given["mag"] = mag_i + given["colour"] * colour_term(field.names[0], "i")
-        columns = complete(given, field) | {"x": x, "y": y}
+        given |= {"x": x, "y": y}
+        if self.structured:
+            bright = mag_i < self.structured
+            hosts = {name: values[bright] for name, values in given.items()}
+            # Bright galaxies are near, and so less red than the faint ones.
+            nearby = np.interp(mag_i[bright], [14, 20], [0.7, 0.9])
+            hosts["mag"] -= (1 - nearby) * hosts["colour"] * colour_term(field.names[0], "i")
+            hosts["colour"] *= nearby
+            paint_hosts(canvas, hosts, _TIDAL, rng)
+            given = {name: values[~bright] for name, values in given.items()}
+        if canvas.draft:
+            sketch_galaxies(canvas, given)
+            return
 
+        columns = complete(given, field)
+        x, y = columns["x"], columns["y"]
         shape = [columns[name] for name in ("sersic_n", "axis_ratio", "position_angle")]
         for image, band, psf in zip(canvas.light, field.bands, canvas.psfs, strict=True):
             flux = 10 ** (0.4 * (band.zero_point - columns[f"mag_{band.name}"]))
@@ -77,6 +98,20 @@ class Galaxies:
         radii = low * (high / low) ** rng.random(len(groups)) / canvas.field.pixel_scale
         group = np.repeat(np.arange(len(groups)), rng.poisson(_GROUP_MEMBERS, len(groups)))
         return np.concatenate([lone, rng.normal(groups[group], radii[group, None])])
+
+
+def sketch_galaxies(canvas: Canvas, given: Columns) -> None:
+    """Sketch and record Sérsic profiles, given their places, shapes, magnitudes and colours."""
+    columns = complete(given, canvas.field)
+    fluxes, bright = band_fluxes(columns, canvas.field), columns["mag"] < _BRIGHT
+    names = ("x", "y", "r_e", "sersic_n", "axis_ratio", "position_angle")
+    for kind, rows in (("outskirts", bright), ("blend", ~bright)):
+        x, y, r_e, *shape = (columns[name][rows] for name in names)
+        canvas.add_sersics(
+            kind, Sersic(x, y, 1, r_e / canvas.field.pixel_scale, *shape), fluxes[rows]
+        )
+    del columns["colour"]
+    canvas.record("galaxy", columns)
 
 
 def _cumulative_counts(mag_i: Floats) -> Floats:

@@ -46,6 +46,8 @@ class Instrument:
         The noise model.
     ra, dec
         The centre of the TAN projection, in ICRS degrees. North is up and east is left.
+    draft
+        Draw several times faster, and less exactly: all sources share one convolution.
     """
 
     size: int
@@ -64,6 +66,7 @@ class Instrument:
     noise: Noise = dataclasses.field(default_factory=Noise)
     ra: float = 187.7
     dec: float = 12.4
+    draft: bool = False
 
     def __post_init__(self) -> None:
         require_between(16, 32768, size=self.size)
@@ -147,8 +150,10 @@ class Instrument:
         noise = self.sigmas.astype(np.float32).reshape(-1, 1, 1)
         return Field(zeros, valid, bands, self.pixel_scale, noise, wcs)
 
-    def expose(self, light: Floats, seed: int, exposure: int) -> Floats:
-        """Return (band, y, x) `light` with sky, noise and saturation."""
+    def expose(
+        self, light: Floats, seed: int, exposure: int, noise_factor: Floats | None = None
+    ) -> Floats:
+        """Return (band, y, x) `light` with sky, saturation, and noise times `noise_factor`."""
         images = np.array(light, np.float32)
         ramp = np.linspace(-0.5, 0.5, self.size, dtype=np.float32)
         gains, ceilings = self.gains, self.ceilings
@@ -158,9 +163,11 @@ class Instrument:
             image += float(self.sky_levels[band]) + float(rise * np.cos(angle)) * ramp
             image += float(rise * np.sin(angle)) * ramp[:, None]
             if gains:
-                white = photon_noise(image, gains[band], rng)
+                white = photon_noise(image, gains[band], rng, draft=self.draft)
             else:
                 white = float(sigma) * rng.standard_normal(image.shape, np.float32)
+            if noise_factor is not None:
+                white *= noise_factor[band]
             image += correlate(white, self.noise.correlation)
             if ceilings:
                 np.minimum(image, ceilings[band], out=image)

@@ -34,8 +34,13 @@ class Noise:
         require_between(0, 0.7, correlation=self.correlation)
 
 
-def photon_noise(light: Floats, gain: float, rng: np.random.Generator) -> Floats:
-    """Return counted minus expected light, at `gain` electrons a unit."""
+def photon_noise(
+    light: Floats, gain: float, rng: np.random.Generator, *, draft: bool = False
+) -> Floats:
+    """Return counted minus expected light, at `gain` electrons a unit. A `draft` is Gaussian."""
+    if draft:
+        sigma = np.sqrt(np.maximum(light, 0) / float(gain))
+        return np.asarray(sigma * rng.standard_normal(light.shape, np.float32))
     electrons = np.clip(light.astype(float) * gain, 0, _MOST_ELECTRONS)
     return np.asarray((rng.poisson(electrons) - electrons) / gain, np.float32)
 

@@ -6,7 +6,7 @@ Lists rather than mappings, because an override replaces a list whole but merges
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -41,6 +41,22 @@ class Limits:
 
     def __str__(self) -> str:
         return f"{'a whole number ' * self.whole}between {self.low:g} and {self.high:g}"
+
+
+@dataclass(frozen=True)
+class Section:
+    """A part of a scene whose parameters, named in `LIMITS`, are drawn anew for each object."""
+
+    LIMITS: ClassVar[dict[str, Limits]]
+
+    def __post_init__(self) -> None:
+        for name, limits in self.LIMITS.items():
+            object.__setattr__(self, name, check(name, getattr(self, name), limits, plain=True))
+
+    def draw(self, rng: np.random.Generator) -> dict[str, float]:
+        """Return one value of each parameter."""
+        limits = self.LIMITS.items()
+        return {name: float(draw(getattr(self, name), 1, rng, each)[0]) for name, each in limits}
 
 
 def check(name: str, given: Parameter, limits: Limits, *, plain: bool = False) -> Parameter:

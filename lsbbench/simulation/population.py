@@ -14,8 +14,8 @@ from lsbbench.imaging.arrays import Floats, Ints
 from lsbbench.options import OptionError, require_between, require_positive
 from lsbbench.simulation.parameters import Parameter, check, draw, grid_values
 from lsbbench.simulation.photometry import Columns, complete
-from lsbbench.simulation.placement import Placement
-from lsbbench.simulation.quantities import BRIGHTNESS, QUANTITIES, SIZE, split_band
+from lsbbench.simulation.placement import Ground, Placement
+from lsbbench.simulation.quantities import BRIGHTNESS, QUANTITIES, SIZE, VARIETY, split_band
 from lsbbench.simulation.seeds import stream
 from lsbbench.simulation.truth import truth_table
 
@@ -69,6 +69,24 @@ class BandLight(Light):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Sort(Light):
+    """A `share` of a population's mocks, for which the keys that are set here replace its own."""
+
+    share: float
+    sersic_n: Parameter = None
+    axis_ratio: Parameter = None
+    colour: Parameter = None
+    clumps: Parameter = None
+    clump_fraction: Parameter = None
+    clump_size: Parameter = None
+    clump_colour: Parameter = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_between(0, 1, share=self.share)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Population(Light):
     """Mock galaxies. The brightness and size of `Light` refer to the reference band.
 
@@ -93,6 +111,11 @@ class Population(Light):
         r_e over the galaxy's, and the share of mocks that have one.
     clumps, clump_fraction
         The number of compact clumps, and the share of the galaxy's light that they hold.
+    clump_size, clump_colour
+        Their typical r_e in arcsec (None for a twentieth of the galaxy's), and their g − i less
+        that of the smooth light. The galaxy's magnitudes include them.
+    sorts
+        Shares of the mocks that differ from the rest, such as irregular or giant ones.
     number
         Mocks in each cell of the grid or, without a grid, in all.
     trials
@@ -113,6 +136,9 @@ class Population(Light):
     nucleated: float = 1.0
     clumps: Parameter = 0.0
     clump_fraction: Parameter = 0.1
+    clump_size: Parameter = None
+    clump_colour: Parameter = None
+    sorts: tuple[Sort, ...] = ()
     number: int | None = None
     trials: int | None = None
     placement: Placement = dataclasses.field(default_factory=Placement)
@@ -135,6 +161,17 @@ class Population(Light):
             if stated.isdisjoint(forms):
                 first, *others = forms
                 raise OptionError(f"{first} is missing: set it, or one of {', '.join(others)}.")
+        self._check_sorts()
+
+    def _check_sorts(self) -> None:
+        if sum(sort.share for sort in self.sorts) > 1 + 1e-9:
+            raise OptionError("sorts have shares that add up to more than 1.")
+        for sort in self.sorts:
+            for name, parameter in sort._stated(QUANTITIES).items():
+                if name in self.axes or grid_values(parameter):
+                    raise OptionError(f"sorts can't set {name} where it is a grid axis.")
+                if name not in self.parameters and name not in VARIETY:
+                    raise OptionError(f"sorts set {name}, so the population must set it too.")
 
     @property
     def parameters(self) -> dict[str, Parameter]:
@@ -193,13 +230,16 @@ class MockPlan:
     def __len__(self) -> int:
         return math.ceil(self.total / self.per_image)
 
-    def mocks(self, trial: int) -> Table:
-        """Return the truth table of one trial's mocks."""
+    def mocks(self, trial: int, ground: Ground | None = None) -> Table:
+        """Return the truth table of one trial's mocks, on the `ground` of a scene if it has one."""
         require_trial(trial, len(self))
         first, end = (index * self.total // len(self) for index in (trial, trial + 1))
         columns = self._draw(self._cells(first, end), self.seed, trial)
         columns["x"], columns["y"] = self.population.placement.positions(
-            largest_r_e(columns, self.field), self.field, stream(self.seed, "positions", trial)
+            largest_r_e(columns, self.field),
+            self.field,
+            stream(self.seed, "positions", trial),
+            ground,
         )
         return truth_table("mock", columns, self.field)
 
@@ -223,6 +263,15 @@ class MockPlan:
             if name not in axes:
                 limits = QUANTITIES[split_band(name)[0]].limits
                 given[name] = draw(parameter, len(cells), stream(seed, name, trial), limits)
+        if sorts := self.population.sorts:
+            rng, ends = stream(seed, "sorts", trial), np.cumsum([sort.share for sort in sorts])
+            place = (np.searchsorted(ends, rng.random(len(cells))) + 1) % (len(sorts) + 1)
+            given["sort"] = place.astype(float)
+            for number, sort in enumerate(sorts, start=1):
+                for name, parameter in sort._stated(QUANTITIES).items():
+                    drawn = draw(parameter, len(cells), rng, QUANTITIES[name].limits)
+                    others = given.get(name, QUANTITIES[name].default)
+                    given[name] = np.where(place == number, drawn, others)
         if "nucleus" in given:
             bare = stream(seed, "nucleated", trial).random(len(cells)) >= self.population.nucleated
             given["nucleus"][bare] = np.nan

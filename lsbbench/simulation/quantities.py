@@ -48,7 +48,13 @@ ACROSS_BANDS = {
     "colour": Quantity("mag", "g - i, which sets every other colour", Limits(-5, 10), 0),
     "size_ratio": Quantity("", "r_e in i over r_e in g", Limits(0.2, 5), 1),
 }
-QUANTITIES = BRIGHTNESS | SIZE | STRUCTURE | ACROSS_BANDS
+# A table has these columns only if its population sets them.
+VARIETY = {
+    "clump_size": Quantity("arcsec", "The clumps' typical r_e; NaN for r_e / 20", _LENGTH),
+    "clump_colour": Quantity("mag", "The clumps' g - i less the smooth light's", Limits(-5, 5), 0),
+    "sort": Quantity("", "Place in the population's sorts; 0 if none", Limits(0, 1e3, whole=True)),
+}
+QUANTITIES = BRIGHTNESS | SIZE | STRUCTURE | ACROSS_BANDS | VARIETY
 
 
 def split_band(column: str) -> tuple[str, str | None]:

@@ -10,10 +10,11 @@ from lsbbench.options import OptionError, require_at_least, require_between
 from lsbbench.simulation.canvas import Canvas
 from lsbbench.simulation.injection import faintest_intensity
 from lsbbench.simulation.parameters import Limits, Parameter, check, draw
-from lsbbench.simulation.photometry import colour_term
+from lsbbench.simulation.photometry import band_fluxes, colour_term
 
 _BORDER = 30.0  # arcsec: stars this far outside still shed light on the image
 _COLOURS = (0.4, 2.6)  # g - i, from the halo's turn-off to M dwarfs
+_GLARING = 17.0  # mag: a brighter star's light is of the kind star_light
 _PEAK = Limits(1e-3, 1e9)
 
 
@@ -103,11 +104,16 @@ class AnnulusStars:
 def _paint_stars(canvas: Canvas, spots: Floats, magnitudes: list[Floats]) -> None:
     field = canvas.field
     columns = {"x": spots[:, 0], "y": spots[:, 1], "mag": magnitudes[0]}
+    columns |= {f"mag_{name}": mag for name, mag in zip(field.names, magnitudes, strict=True)}
+    canvas.record("star", columns)
+    fluxes = band_fluxes(columns, field)
+    if canvas.draft:
+        bright = magnitudes[0] < _GLARING
+        for kind, rows in (("star_light", bright), ("blend", ~bright)):
+            canvas.add_points(kind, spots[rows] @ [1, 1j], fluxes[rows])
+        return
     for index, band in enumerate(field.bands):
         floor = faintest_intensity(band, field.pixel_scale)
-        fluxes = 10 ** (0.4 * (band.zero_point - magnitudes[index]))
-        for (x, y), flux in zip(spots, fluxes, strict=True):
+        for (x, y), flux in zip(spots, fluxes[:, index], strict=True):
             stamp = render_point(x, y, flux, canvas.psfs[index], field.shape, floor=floor)
             canvas.light[index][stamp.region] += stamp.pixels
-        columns[f"mag_{band.name}"] = magnitudes[index]
-    canvas.record("star", columns)

@@ -17,7 +17,7 @@ from lsbbench.simulation.injection import inject
 from lsbbench.simulation.optics import PsfShape
 from lsbbench.simulation.placement import Placement
 from lsbbench.simulation.population import MockPlan, Population, require_trial
-from lsbbench.simulation.scene import Scene
+from lsbbench.simulation.scene import Layered, Scene
 from lsbbench.simulation.seeds import stream
 from lsbbench.simulation.truth import truth_table
 from lsbbench.simulation.user_table import mock_table
@@ -53,6 +53,7 @@ class SceneTrials(Trials):
         self.scene, self.seed = scene, seed
         self._plan = MockPlan(scene.mocks, scene.blank(), seed)
         self._psfs = scene.psf_shape.models(self._plan.field)
+        self._last: tuple[int, Layered] | None = None
 
     def __reduce__(self) -> tuple[type["SceneTrials"], tuple[Scene, int]]:
         # Pickling would write out the blank field's pixels, which take no memory here.
@@ -66,21 +67,49 @@ class SceneTrials(Trials):
         return trial // self.scene.mocks.cells if self.scene.mocks.placement.centre else trial
 
     def background(self, trial: int) -> tuple[Field, Table]:
-        return self.scene.background(self.seed, self.background_index(trial))
+        if not self._needs_ground:
+            return self.scene.background(self.seed, self.background_index(trial))
+        field, contaminants, *_ = self.layered(trial)
+        return field, contaminants.copy()
+
+    def layered(self, trial: int) -> Layered:
+        """Return `Scene.layered` for a trial. The last is kept, as placing mocks may need it."""
+        index = self.background_index(trial)
+        if self._last is None or self._last[0] != index:
+            self._last = index, self.scene.layered(self.seed, index)
+        return self._last[1]
 
     def mocks(self, trial: int) -> Table:
-        return self._plan.mocks(trial)
+        if not self._needs_ground:
+            return self._plan.mocks(trial)
+        return self._plan.mocks(trial, self.scene.ground(self.layered(trial)))
+
+    def complete(self, trial: int) -> tuple[Field, Table]:
+        """Return a trial's field with its mocks, and its truth: mocks, then contaminants."""
+        field, contaminants, *_ = self.layered(trial)
+        mocks, contaminants = self.mocks(trial), contaminants.copy()
+        for name in set(mocks.colnames) - set(contaminants.colnames):
+            contaminants[name] = np.full(len(contaminants), np.nan)
+        return self.inject(field, mocks, trial), vstack([mocks, contaminants])
+
+    @property
+    def _needs_ground(self) -> bool:
+        placement = self.scene.mocks.placement
+        return bool(placement.avoid or placement.near_hosts or self.scene.stack)
 
     def inject(self, field: Field, mocks: Table, trial: int) -> Field:
-        return inject(
-            field,
+        # A draft's profiles end at a share of the noise, which a scene's field does not state.
+        injected = inject(
+            dataclasses.replace(field, noise=self._plan.field.noise),
             mocks,
             self._psfs,
             gain=self.scene.gains,
             correlation=self.scene.noise.correlation,
             saturation=self.scene.ceilings,
             rng=stream(self.seed, "photons", trial),
+            draft=self.scene.draft,
         )
+        return dataclasses.replace(injected, noise=field.noise)
 
 
 class FieldTrials(Trials):
@@ -154,12 +183,7 @@ class FieldTrials(Trials):
 
 def simulate(scene: Scene, seed: int = 0, trial: int = 0) -> tuple[Field, Table]:
     """Return one trial's field with its mocks, and its truth: the mocks, then the contaminants."""
-    trials = SceneTrials(scene, seed)
-    field, contaminants = trials.background(trial)
-    mocks = trials.mocks(trial)
-    for name in set(mocks.colnames) - set(contaminants.colnames):
-        contaminants[name] = np.full(len(contaminants), np.nan)
-    return trials.inject(field, mocks, trial), vstack([mocks, contaminants])
+    return SceneTrials(scene, seed).complete(trial)
 
 
 def _with_measurements(

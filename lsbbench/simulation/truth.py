@@ -11,6 +11,7 @@ from lsbbench.simulation.quantities import QUANTITIES, STRUCTURE, split_band
 
 FORMAT_VERSION = 1
 
+_KINDS = "mock, galaxy, host, group, star, globular, ghost, stripe or trail"
 _PLACE = {
     "x": ("pix", "0-based, along FITS axis 1"),
     "y": ("pix", "0-based, along FITS axis 2"),
@@ -30,8 +31,8 @@ def truth_table(kind: str | Sequence[str], columns: Mapping[str, Floats], field:
     by_band = [f"{form}_{band}" for form in ("mag", "r_e") for band in field.names]
     standard = [*_PLACE, "r_e", "scale_length", "mag", "mu_e", "mu_0", *by_band, *STRUCTURE]
 
-    kinds = np.broadcast_to(np.array(kind, "U6"), count)
-    described = [Column(kinds, "kind", description="mock, galaxy, star, ghost, stripe or trail")]
+    kinds = np.broadcast_to(np.array(kind, "U8"), count)
+    described = [Column(kinds, "kind", description=_KINDS)]
     for name in dict.fromkeys([*standard, *values]):
         unit, description = _describe(name)
         data = values.get(name, np.full(count, np.nan))

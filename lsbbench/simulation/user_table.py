@@ -143,7 +143,7 @@ def _numbers(column: Any, name: str, form: str, field: Field) -> Floats:
             except ValueError:
                 raise InputError(f"{where}: '{text}' is not a number.") from None
         if math.isnan(values[index]):
-            if form != "nucleus":
+            if form not in ("nucleus", "clump_size"):
                 raise InputError(f"{where}: the value is blank.")
         elif not quantity.limits.allow(values[index]):
             wanted = f"{quantity.limits} {quantity.unit}".strip()

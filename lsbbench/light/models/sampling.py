@@ -90,6 +90,14 @@ def _add_outskirts(grid: Floats, profile: Floats) -> None:
 
 
 @kernel
+def add_points(grid: Floats, points: Floats) -> None:
+    """Add point sources to `grid`, in place. A row of `points` holds x, y and the flux."""
+    weights = np.empty((2, TAPS))
+    for index in range(len(points)):
+        _spread(grid, points[index, 0], points[index, 1], points[index, 2], weights)
+
+
+@kernel
 def add_profiles(grid: Floats, profiles: Floats) -> None:
     """Add profiles to `grid`, in place.
 
