@@ -120,7 +120,7 @@ class Glows(Section):
 
 
 def _core(canvas: Canvas, centre: complex, flux: Floats, bleed: float, along_rows: bool) -> None:
-    """Draw the star's core and bleed trail straight onto the image, as they are too bright to blur."""
+    """Draw the core and the bleed trail straight onto the image: they are too bright to blur."""
     rows, columns = canvas.field.shape
     dx, dy = np.arange(columns) - centre.real, np.arange(rows) - centre.imag
     near_x, near_y = abs(dx) < CORE, abs(dy) < CORE

@@ -40,6 +40,7 @@ class Hosts(Section):
         The number in each field.
     r_e, mu_e
         The half-light radius in arcsec, and the mean surface brightness inside it if seen face-on.
+        A spiral's radius is that of its disc.
     axis_ratio, colour
         b/a; g − i.
     offset

@@ -109,7 +109,7 @@ class Scene(Instrument):
             level = 10 ** (0.4 * (field.bands[0].zero_point - mu)) * field.pixel_scale**2
             return block_repeat(light > level, BINNING, field.shape)
 
-        free = field.valid.any(0)
+        free = np.asarray(field.valid.any(0))
         if avoid := self.mocks.placement.avoid:
             # The median leaves crowds of stars, and takes out single faint sources.
             crowds = ndimage.median_filter(layers["blend"], 5) if self.globular else 0

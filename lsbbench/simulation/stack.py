@@ -93,7 +93,7 @@ class Stack(Section):
 def _sky_errors(
     light: Floats, drawn: dict[str, float], block: float, rng: np.random.Generator
 ) -> Floats:
-    """Return the smooth errors of the sky, given coarse `light` in σ on blocks of `block` arcsec."""
+    """Return the smooth errors of the sky, given `light` in σ on blocks of `block` arcsec."""
     _, rows, columns = light.shape
     x, y = (np.linspace(-1, 1, n, dtype=np.float32) + rng.normal(0, 0.2) for n in (columns, rows))
     bowl = ((x**2 + y[:, None] ** 2) / 2) ** rng.uniform(1, 2.5)

@@ -110,7 +110,7 @@ def _paint_stars(canvas: Canvas, spots: Floats, magnitudes: list[Floats]) -> Non
     if canvas.draft:
         bright = magnitudes[0] < _GLARING
         for kind, rows in (("star_light", bright), ("blend", ~bright)):
-            canvas.add_points(kind, spots[rows] @ [1, 1j], fluxes[rows])
+            canvas.add_points(kind, np.asarray(spots[rows] @ [1, 1j], complex), fluxes[rows])
         return
     for index, band in enumerate(field.bands):
         floor = faintest_intensity(band, field.pixel_scale)

@@ -181,6 +181,8 @@ def test_a_scene_without_contaminants_lists_only_its_mock():
 def test_shipped_scenes_survive_yaml_and_place_their_mocks(name, caplog):
     scene = load_scene(name)
     assert from_mapping(Scene, yaml.safe_load(yaml.safe_dump(to_mapping(scene)))) == scene
+    if scene.mocks.placement.avoid:  # which draws the whole background
+        scene = load_scene(name, n_bands=1, galaxies=None)
     assert len(SceneTrials(scene).mocks(0)) > 0
     assert not caplog.records
 
