@@ -22,6 +22,13 @@ def tan(scale=0.3, angle=0.0, at=(11, 21), sky=(187.5, 12.0), mirror=False, kind
     }
 
 
+# Each moves the corners of an image of 300 × 200 pixels of 1″ by some pixels.
+SIP = tan(1.0, 25, (140, 90), kind="TAN-SIP") | {"A_ORDER": 3, "B_ORDER": 3}
+SIP |= {"A_2_0": 1e-4, "A_3_0": -1e-6, "B_1_1": -2e-4, "B_0_3": -1e-6}
+TPV = tan(1.0, 25, (140, 90), kind="TPV") | {"PV1_1": 1.0, "PV2_1": 1.0}
+TPV |= {"PV1_4": 0.3, "PV1_7": -13.0, "PV2_5": -0.5, "PV2_7": -13.0}
+
+
 def header(cards):
     made = fits.Header()
     for card, value in cards.items():

@@ -9,3 +9,4 @@ data: # a value here wins over the files'
   mask: null # a FITS mask or DS9 regions, or one a band; none does without
   bad_bits: null # the masks' bad bits, by name or by number from 0, as [BAD,SAT] or [0,1]
   psf: null # an image of the PSF, or one a band; none does without
+  stars: null # a table of stars' positions and magnitudes, as from Gaia; one for all fields

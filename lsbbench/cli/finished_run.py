@@ -39,7 +39,7 @@ def require_same_search(run: Path, settings: Config, inputs: list[dict[str, str]
         if then["sha256"] != now["sha256"]:
             raise InputError(f"{now['path']} is not the image that {run} searched.")
     search = Search.open(run)
-    saved = search.config | {"data": search.located(search.config["data"])}
+    saved = search.config | {"data": {"stars": None} | search.located(search.config["data"])}
     for key, section in settings.items():
         # An option that a later release added is not in the saved config, and has its default.
         if any(section.get(name) != value for name, value in saved[key].items()):

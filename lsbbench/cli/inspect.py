@@ -13,12 +13,15 @@ from lsbbench.cli.messages import console, logging_to_user, say
 from lsbbench.cli.words import sort_words
 from lsbbench.config.compose import compose
 from lsbbench.errors import InputError
+from lsbbench.imaging.boxes import whole
 from lsbbench.imaging.noise import DEPTH_BOX, DEPTH_SIGMA, depth
 from lsbbench.io import roles
 from lsbbench.io.data_options import data_options
 from lsbbench.io.headers import Found
+from lsbbench.io.images import image_set, with_stars
 from lsbbench.io.quality import Quality, measure_quality
 from lsbbench.io.reading import BandReading, Reading, describe
+from lsbbench.io.stars import MARGIN_ARCMIN, near_box, read_stars
 
 Row = tuple[str, str, str]
 MISSING = Found("missing", "")
@@ -34,11 +37,12 @@ def main(argv: Sequence[str]) -> int:
         say(yaml.safe_dump(config, sort_keys=False, allow_unicode=True).rstrip())
         return 0
     with logging_to_user(words.verbose):
-        first, *others = readings = describe(data_options(config["data"]))
+        data = data_options(config["data"])
+        first, *others = readings = describe(data)
         if others:
             names = ", ".join(reading.name for reading in readings)
             say(f"A mosaic of {len(readings)} CCDs: {names}. This is {first.name}.", "bold")
-        _show("The field", list(_field_rows(first)))
+        _show("The field", [*_field_rows(first), *_star_rows(first, data.stars)])
         for band in first.bands:
             quality = measure_quality(band.source, first.shape)
             _show(f"Band {band.name.value}", list(_band_rows(first, band, quality)))
@@ -76,6 +80,24 @@ def _field_rows(reading: Reading) -> Iterator[Row]:
         centre = wcs.pixel_to_world((nx - 1) / 2, (ny - 1) / 2).icrs
         position = f"{centre.ra.deg:.5f}° {centre.dec.deg:+.5f}° (ICRS)"
         yield "centre", position, f"the WCS: {', '.join(wcs.wcs.ctype)}"
+
+
+def _star_rows(reading: Reading, table: str | None) -> Iterator[Row]:
+    images = with_stars(image_set(reading), table)
+    if not table or (near := images.stars) is None:
+        return
+    listed = read_stars(table)
+    listed.check({reading.bands[0].image.label: images})
+    on = len(near_box(near, whole(images.shape), images.pixel_scale, margin_arcmin=0))
+    counts = f"{on:,} on the image, {len(near) - on:,} more within {MARGIN_ARCMIN}′"
+    yield "known stars", counts, f"{table}, of {len(listed.mag):,} rows"
+    if len(near):
+        x, y, mag = near[0]
+        yield (
+            "the brightest",
+            f"{mag:.1f} mag at x {x:z.0f}, y {y:z.0f}",
+            f"the column {listed.column}",
+        )
 
 
 def _band_rows(reading: Reading, band: BandReading, quality: Quality) -> Iterator[Row]:

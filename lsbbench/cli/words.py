@@ -14,8 +14,10 @@ from lsbbench.errors import InputError
 # Keys whose value is a path or an address, and is taken as typed.
 LITERAL_KEYS = (
     *("out", "mocks", "run", "selection", "tracking.uri"),
-    *("fields", "cluster.address", "table", "known", "reviewer"),
+    *("fields", "cluster.address", "table", "known", "reviewer", "data.stars"),
 )
+# Of those, the keys whose values a sweep may list.
+SWEPT_KEYS = ("mocks", "data.stars")
 # Keys that take a path, or a list with one a band.
 PATH_LIST_KEYS = ("data.noise", "data.mask", "data.psf")
 
@@ -68,7 +70,7 @@ def sort_words(words: Sequence[str]) -> Words:
             files.append(word)
         elif key in PATH_LIST_KEYS and not (flags.multirun and "," in value):
             literals[key] = _paths(value)
-        elif key in LITERAL_KEYS and not (flags.multirun and key == "mocks" and "," in value):
+        elif key in LITERAL_KEYS and not (flags.multirun and key in SWEPT_KEYS and "," in value):
             literals[key] = None if value in ("", "null") else value
         else:
             overrides.append(word)

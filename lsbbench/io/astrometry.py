@@ -117,6 +117,25 @@ def wcs_pixel_scale(wcs: WCS) -> float:
     return float(np.sqrt(abs(np.linalg.det(wcs.pixel_scale_matrix))) * 3600)
 
 
+def unit_vectors(ra: Floats, dec: Floats) -> Floats:
+    """A row of (x, y, z) for each position, which is in degrees."""
+    ra, dec = np.radians(ra), np.radians(dec)
+    return np.column_stack([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
+
+
+def binned_cards(wcs: WCS, size: int) -> fits.Header:
+    """The cards of the WCS for blocks of `size` × `size` pixels, starting at the first pixel."""
+    header = wcs.to_header(relax=True)
+    for i in (1, 2):
+        header[f"CRPIX{i}"] = (header[f"CRPIX{i}"] - 0.5) / size + 0.5
+        for j in (1, 2):  # TPV's polynomial acts on what this matrix gives, and so needs no change
+            header[f"PC{i}_{j}"] = header.get(f"PC{i}_{j}", float(i == j)) * size
+    for card in list(header):
+        if powers := re.fullmatch(r"[AB]P?_(\d+)_(\d+)", card):  # SIP's is from pixels to pixels
+            header[card] *= size ** (int(powers[1]) + int(powers[2]) - 1)
+    return header
+
+
 def carried(x: Floats, y: Floats, origin: WCS, target: WCS) -> Floats:
     """(x, y) in the pixels of `target`; NaN where it has none for that point of the sky."""
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):

@@ -98,6 +98,8 @@ def _one_of(table: Table, names: list[str], axis: int, frame: str, source: str) 
     """The column that is named outright or marked as the main one; or any, if they agree."""
     word = ("ra", "dec")[axis]
     outright = [name for name in names if name.lower() == word]
+    # VizieR gives Gaia's positions at two epochs, which differ for a fast star.
+    outright = outright or [name for name in names if name in ("RA_ICRS", "DE_ICRS")]
     names = outright or [name for name in names if "meta.main" in _ucd(table[name])] or names
     names = sorted(names, key=lambda name: table[name].dtype.kind != "f")  # text is rounded more
     hourly = axis == 0 and frame != "galactic"

@@ -1,13 +1,14 @@
 """The ``data.*`` keys."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from lsbbench.options import from_mapping, require_between, require_positive
 
 # In place of a file: do without, though there is one.
 NONE = "none"
-# The keys that hold paths.
+# The keys that hold a list of paths.
 PATH_KEYS = ("files", "noise", "mask", "psf")
 
 
@@ -25,12 +26,19 @@ class DataOptions:
     mask: tuple[str | None, ...] = ()
     bad_bits: tuple[str, ...] = ()
     psf: tuple[str | None, ...] = ()
+    stars: str | None = None
 
     def __post_init__(self) -> None:
         require_between(-100, 100, zero_point=self.zero_point)
         require_positive(psf_fwhm=self.psf_fwhm, pixel_scale=self.pixel_scale)
 
 
+def without_unset_stars(data: Mapping[str, Any]) -> dict[str, Any]:
+    """A ``data`` section as it counts in a fingerprint: the same as before ``stars`` was a key."""
+    return {key: value for key, value in data.items() if key != "stars" or value}
+
+
 def data_options(config: dict[str, Any]) -> DataOptions:
     """Check the ``data`` section of a config, where null means "not given"."""
-    return from_mapping(DataOptions, {k: v for k, v in config.items() if v is not None}, "data")
+    data = from_mapping(DataOptions, {k: v for k, v in config.items() if v is not None}, "data")
+    return replace(data, stars=None) if str(data.stars).lower() == NONE else data

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,11 +13,13 @@ import numpy as np
 
 from lsbbench.errors import InputError
 from lsbbench.field import Band, Field
+from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.boxes import Box, clipped, shape_of, whole
 from lsbbench.io import limits
 from lsbbench.io.data_options import DataOptions, data_options
 from lsbbench.io.reading import Reading, describe
 from lsbbench.io.sources import BandSource
+from lsbbench.io.stars import near_box, read_stars
 
 if TYPE_CHECKING:
     from astropy.wcs import WCS
@@ -45,6 +47,8 @@ class ImageSet:
         The CCD's, in a mosaic; otherwise empty.
     sources
         Where each band's pixels come from.
+    stars
+        The x, y and magnitude of those of ``data.stars`` that are on or near the grid, or None.
     """
 
     shape: tuple[int, int]
@@ -54,6 +58,7 @@ class ImageSet:
     paths: tuple[Path, ...]
     name: str = ""
     sources: tuple[BandSource, ...] = ()
+    stars: Floats | None = None
 
     def read(self, box: Box | None = None) -> Field:
         """Read the (rows, columns) of `box`, or all. The field's `origin` is the box's corner.
@@ -86,7 +91,10 @@ class ImageSet:
                 usable = valid[k] & (sigma > 0) & (sigma < np.inf)
                 noise[k] = np.where(usable, sigma, np.float32(source.noise.typical))
         origin = (box[1].start, box[0].start)
-        return Field(images, valid, self.bands, self.pixel_scale, noise, self.wcs, origin)
+        stars = None if self.stars is None else near_box(self.stars, box, self.pixel_scale)
+        return Field(
+            images, valid, self.bands, self.pixel_scale, noise, self.wcs, origin, stars=stars
+        )
 
 
 def open_images(data: DataOptions) -> list[ImageSet]:
@@ -96,7 +104,15 @@ def open_images(data: DataOptions) -> list[ImageSet]:
         _log(reading)
         if missing := reading.missing:
             raise InputError("\n".join(missing))
-    return list(map(image_set, readings))
+    return [with_stars(image_set(reading), data.stars) for reading in readings]
+
+
+def with_stars(images: ImageSet, table: str | None) -> ImageSet:
+    """The same images, with the stars of a table if one is named."""
+    if not table:
+        return images
+    stars = read_stars(table)
+    return replace(images, stars=stars.around(images), paths=(*images.paths, stars.positions.path))
 
 
 def image_set(reading: Reading) -> ImageSet:
@@ -137,6 +153,8 @@ def read_data(data: DataOptions) -> Field:
             f"{plane.path} is a mosaic of {len(others) + 1} CCDs. Name one extension of each "
             f"file, as in '{plane.path.name}[{plane.hdu}]'; `lsbbench detect` searches them all."
         )
+    if data.stars:
+        read_stars(data.stars).check({first.paths[0].name: first})
     return first.read()
 
 
@@ -152,6 +170,7 @@ def read_field(
     mask: PathsByBand = None,
     bad_bits: Sequence[str | int] | None = None,
     psf: PathsByBand = None,
+    stars: PathLike | None = None,
 ) -> Field:
     """Read the bands of one field, onto the first one's grid.
 
@@ -172,12 +191,15 @@ def read_field(
         ``"weight"`` (any multiple of the inverse variance), ``"variance"`` or ``"rms"``.
     bad_bits
         The bits of the masks that mark bad pixels, by name or by number from 0.
+    stars
+        A table of stars' positions and magnitudes, as from Gaia. Those on the image or within 10
+        arcmin of it become the field's `stars`.
 
     A value given here wins over the header's. A zero point or a pixel scale that neither gives is
     an `InputError`; a PSF is left for the pipeline to measure.
     """
     given: dict[str, Any] = {"files": files, "bands": bands, "zero_point": zero_point}
-    given |= {"psf_fwhm": psf_fwhm, "pixel_scale": pixel_scale, "psf": psf}
+    given |= {"psf_fwhm": psf_fwhm, "pixel_scale": pixel_scale, "psf": psf, "stars": stars}
     given |= {"noise": noise, "noise_type": noise_type, "mask": mask, "bad_bits": bad_bits}
     return read_data(data_options({key: _plain(value) for key, value in given.items()}))
 

@@ -1,10 +1,13 @@
 """A user's list of objects: where each is, and its name and size if the list gives them."""
 
+from __future__ import annotations
+
 import logging
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from astropy import units
@@ -15,9 +18,11 @@ from astropy.wcs import NoConvergence
 from lsbbench.errors import InputError, suggest
 from lsbbench.imaging.arrays import Floats
 from lsbbench.io.cells import at_fault, numbers, plain_name, texts
-from lsbbench.io.images import ImageSet
 from lsbbench.io.spelling import ascii_name
 from lsbbench.io.tables import read_table
+
+if TYPE_CHECKING:
+    from lsbbench.io.images import ImageSet
 
 log = logging.getLogger(__name__)
 

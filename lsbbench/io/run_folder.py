@@ -18,6 +18,7 @@ import filelock
 import yaml
 
 from lsbbench.errors import InputError
+from lsbbench.io.data_options import without_unset_stars
 from lsbbench.yaml_files import read_yaml
 
 FORMAT_VERSION = 1
@@ -35,7 +36,8 @@ def versions() -> dict[str, str]:
 
 
 def _settings(config: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in config.items() if key not in _INCIDENTAL}
+    settings = {key: value for key, value in config.items() if key not in _INCIDENTAL}
+    return settings | ({"data": without_unset_stars(config["data"])} if "data" in config else {})
 
 
 def identify(path: Path) -> dict[str, Any]:

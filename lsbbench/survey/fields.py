@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsbbench.errors import InputError
-from lsbbench.io.data_options import PATH_KEYS
+from lsbbench.io.data_options import PATH_KEYS, without_unset_stars
 from lsbbench.io.images import DataOptions, ImageSet, data_options, open_images
 from lsbbench.io.run_folder import identify
+from lsbbench.io.stars import read_stars
 from lsbbench.options import to_mapping
 from lsbbench.survey.attempts import Failure
 from lsbbench.survey.executor import Executor
@@ -74,6 +75,8 @@ def open_fields(data: Mapping[str, Any], table: str | None, executor: Executor) 
     if len(references) > 1:
         firsts = " and ".join(f"{band} in {name}" for band, name in references.items())
         raise InputError(f"Every field needs the same first band, but it is {firsts}.")
+    if stars := sources[0].data.get("stars"):
+        read_stars(stars).check({source.name: source.images for source in sources})
 
     paths = list(dict.fromkeys(path for source in sources for path in source.images.paths))
     little = sum(_stamp(path)[0] for path in paths) < LITTLE
@@ -95,7 +98,9 @@ def open_fields(data: Mapping[str, Any], table: str | None, executor: Executor) 
 def with_absolute_paths(data: Mapping[str, Any]) -> dict[str, Any]:
     """A ``data`` section that means the same in any folder, and so on any worker."""
     paths = {key: np.ravel(data[key]).tolist() for key in PATH_KEYS if data.get(key)}
-    return {**data, **{key: [absolute(each, Path()) for each in paths[key]] for key in paths}}
+    lists = {key: [absolute(each, Path()) for each in paths[key]] for key in paths}
+    stars = data.get("stars") and absolute(str(data["stars"]), Path())
+    return without_unset_stars({**data, **lists, "stars": stars})
 
 
 def inputs_of(sources: list[Source]) -> list[dict[str, Any]]:
@@ -105,6 +110,8 @@ def inputs_of(sources: list[Source]) -> list[dict[str, Any]]:
 
 def _open_table(table: Path, data: Mapping[str, Any], executor: Executor) -> list[Source]:
     entries = [_Entry(*each) for each in read_field_table(table, data).items()]
+    if stars := entries[0].data.stars:
+        read_stars(stars)  # a fault in it is not each field's
     opened = {e.name: value for e, value in executor.run(_open, entries, here=len(entries) < 8)}
     sources, errors = [], []
     for entry in entries:

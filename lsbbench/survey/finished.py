@@ -98,7 +98,7 @@ class Search:
             path = given if given in moves else given.rpartition("[")[0]  # an HDU may follow
             return moves[path] + given[len(path) :] if path in moves else given
 
-        return data | {key: follow(data[key]) for key in PATH_KEYS if key in data}
+        return data | {key: follow(data[key]) for key in (*PATH_KEYS, "stars") if key in data}
 
     @cached_property
     def _moves(self) -> dict[str, str]:

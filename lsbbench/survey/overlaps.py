@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from lsbbench.catalog import Flag
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.boxes import whole
+from lsbbench.io.astrometry import unit_vectors
 from lsbbench.io.images import ImageSet
 from lsbbench.survey.duplicates import best_of_each, clearance, link
 from lsbbench.survey.findings import Findings
@@ -55,7 +56,7 @@ def merge_fields(parts: Sequence[tuple[ImageSet, Findings]]) -> Findings:
             for images, part in parts
         ]
     )
-    points = ARCSEC_PER_RADIAN * _directions(rows["ra"], rows["dec"])
+    points = ARCSEC_PER_RADIAN * unit_vectors(rows["ra"], rows["dec"])
     groups = link(points, rows, source, np.isfinite(points).all(1))
     intact = rows["flags"] & Flag.MISSING_DATA == 0
     return found.take(best_of_each(groups, rows["selected"], intact, room))
@@ -68,7 +69,9 @@ def area_deg2(footprints: Sequence[Footprint]) -> float:
     if len(placed) < 2:
         return total
     middles = [_middle(each.images) for each in placed]
-    centres = ARCSEC_PER_RADIAN * _directions(*np.array([(c.ra.deg, c.dec.deg) for c in middles]).T)
+    centres = ARCSEC_PER_RADIAN * unit_vectors(
+        *np.array([(c.ra.deg, c.dec.deg) for c in middles]).T
+    )
     radii = np.array([_radius_arcsec(each.images) for each in placed])
     tree = KDTree(centres)
     for k, own in enumerate(placed):
@@ -125,8 +128,3 @@ def _covers(footprint: Footprint, points: Any) -> Mask:
     )
     on_it = (np.minimum(row, column) >= 0) & (np.maximum(row, column) < SAMPLES)
     return np.asarray(on_it & footprint.covered[row % SAMPLES, column % SAMPLES])
-
-
-def _directions(ra: Floats, dec: Floats) -> Floats:
-    ra, dec = np.radians(ra), np.radians(dec)
-    return np.column_stack([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
