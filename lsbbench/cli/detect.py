@@ -18,7 +18,7 @@ from lsbbench.cli.messages import RunLog, figure, say, show_table
 from lsbbench.cli.search_files import OVERVIEW, file_names, write_search
 from lsbbench.config.compose import Config
 from lsbbench.imaging.noise import DEPTH_BOX, DEPTH_SIGMA
-from lsbbench.io.run_folder import LOG, RunFolder
+from lsbbench.io.run_folder import LOG, MANIFEST, RunFolder
 from lsbbench.io.writers import read_written
 from lsbbench.options import from_mapping, to_mapping
 from lsbbench.pipeline import Pipeline
@@ -27,13 +27,14 @@ from lsbbench.survey.cluster import ClusterOptions
 from lsbbench.survey.executor import Executor
 from lsbbench.survey.fields import Source, inputs_of, open_fields, with_absolute_paths
 from lsbbench.survey.finished import CATALOG
+from lsbbench.survey.maps import DEPTH
 from lsbbench.survey.search import gather, search_fields
 from lsbbench.survey.summary import summarise
 from lsbbench.survey.tiled import TiledField
 from lsbbench.survey.tiles import TileOptions
 
 SEARCH_KEYS = ("data", *registry.KINDS, "tiles", "cluster", "tracking")
-BEST_SHOWN, FAILURES_SHOWN = 10, 10
+BEST_SHOWN, FAILURES_SHOWN, WARNINGS_SHOWN = 10, 10, 3
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,9 @@ def detect(config: Config, log: RunLog) -> Outcome:
             done = search(sources, folder, executor, log)
             executor.close()
             with folder.publishing(done.summary, partial=bool(done.summary["failed"])) as scratch:
-                write_search(done.fields, done.catalog, done.detections, options.maps, scratch)
+                write_search(
+                    done.fields, done.catalog, done.detections, done.summary, options.maps, scratch
+                )
             if not done.summary["failed"]:
                 shutil.rmtree(folder.path / checkpoints.FOLDER, ignore_errors=True)
     return Outcome(folder.path, done.summary)
@@ -159,8 +162,12 @@ def describe_search(summary: dict[str, Any]) -> None:
     counts, area = summary["metrics"], summary["metrics"]["area_deg2"]
     parts = {"fields": len(summary["fields"]), "tiles": summary["tiles"]}
     split = " and ".join(f"{count:,} {what}" for what, count in parts.items() if count > 1)
+    unit, factor, digits = ("deg²", 1, 4) if area >= 0.25 else ("arcmin²", 3600, 3)
+    # A run of an earlier release has no depth map, nor anything that follows from it.
+    areas = counts.get("searched_deg2", area), area
+    extent = " of ".join(dict.fromkeys(f"{each * factor:.{digits}g}" for each in areas))
     say(
-        f"Searched {f'{area:.4g} deg²' if area >= 0.25 else f'{area * 3600:.3g} arcmin²'}"
+        f"Searched {extent} {unit}"
         f"{f' in {split}' * bool(split)}, at {summary['pixel_scale']:.3g}″ a pixel:"
     )
     for band in summary["bands"]:
@@ -169,6 +176,17 @@ def describe_search(summary: dict[str, Any]) -> None:
             f"{band['zero_point']:.2f}, depth {figure(band['depth'])} mag/arcsec² "
             f"({DEPTH_SIGMA}σ in {DEPTH_BOX}″ × {DEPTH_BOX}″)"
         )
+    if summary.get("depth_reached") is not None:
+        say(
+            f"The median depth reached is {summary['depth_reached']:.1f} mag/arcsec² in "
+            f"{summary['bands'][0]['name']}, from all bands; the pixel noise implies "
+            f"{figure(summary['depth_implied'])}. {DEPTH} is its map."
+        )
+    warnings = summary.get("warnings", [])
+    for each in warnings[:WARNINGS_SHOWN]:
+        say(f"Warning: {each['message']}", "yellow")
+    if more := len(warnings[WARNINGS_SHOWN:]):
+        say(f"{MANIFEST} has such a warning for {more:,} more of the fields.", "yellow")
     say(f"Selected {counts['selected']} of {counts['candidates']} candidates.", "bold")
     if rules := list(summary["rejected_by"].items())[:5]:
         say(f"Most rejections: {', '.join(f'{rule} {count}' for rule, count in rules)}.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from astropy.table import Row, Table
@@ -10,6 +11,7 @@ from lsbbench.errors import InputError
 from lsbbench.field import Field
 from lsbbench.imaging.boxes import around
 from lsbbench.io.writers import write_regions, write_table
+from lsbbench.plots.depth import MOST_MAPS, DepthMap
 from lsbbench.plots.overview import draw_overview, draw_survey_overview
 from lsbbench.survey import maps
 from lsbbench.survey.class_maps import ClassMaps, write_class_maps
@@ -24,7 +26,7 @@ def file_names(sources: Sequence[Source], wanted: Sequence[str]) -> list[str]:
     """All that `write_search` will write, with the `wanted` maps."""
     bands = {band.name for source in sources for band in source.images.bands}
     return [
-        *(CATALOG, DETECTIONS, REGIONS, OVERVIEW, CLASSES),
+        *(CATALOG, DETECTIONS, REGIONS, OVERVIEW, CLASSES, maps.DEPTH),
         *[maps.SEGMENTATION] * ("segmentation" in wanted),
         *map(maps.residual_name, bands if "residual" in wanted else ()),
     ]
@@ -34,10 +36,11 @@ def write_search(
     fields: Sequence[TiledField],
     catalog: Table,
     detections: Table,
+    summary: dict[str, Any],
     wanted: Sequence[str],
     folder: Path,
 ) -> None:
-    """Write the tables, the class maps, the overview and the `wanted` maps."""
+    """Write the tables, the class maps, the depth, the overview and the `wanted` maps."""
     write_table(catalog, folder / CATALOG, "CATALOG")
     write_table(detections, folder / DETECTIONS, "DETECTIONS")
     write_regions(catalog, folder / REGIONS, on_sky=len(fields) > 1)
@@ -47,14 +50,27 @@ def write_search(
         for k in each.searched
     )
     write_class_maps(patches, folder / CLASSES)
-    _draw(fields, catalog, folder / OVERVIEW)
+    maps.write_depth(fields, summary["fields"], folder)
+    _draw(fields, catalog, _worst_depths(fields, summary["fields"]), folder / OVERVIEW)
     if "segmentation" in wanted:
         maps.write_segmentation(fields, ClassMaps(folder / CLASSES), folder)
     if "residual" in wanted:
         maps.write_residuals(fields, catalog, folder)
 
 
-def _draw(fields: Sequence[TiledField], catalog: Table, path: Path) -> None:
+def _worst_depths(fields: Sequence[TiledField], described: list[dict[str, Any]]) -> list[DepthMap]:
+    """The depth maps of the fields with the largest share of blind or shallow sky."""
+    shares, depths = [about["poor_share"] for about in described], []
+    for k in np.argsort(np.negative(shares), kind="stable")[:MOST_MAPS]:
+        reach, name = fields[k].reach(), f"{fields[k].source.name}: " * (len(fields) > 1)
+        caption = (
+            f"{100 * shares[k]:.0f} % blind or shallow" if fields[k].searched else "not searched"
+        )
+        depths.append(DepthMap(reach.reached, reach.has_data, name + caption))
+    return depths
+
+
+def _draw(fields: Sequence[TiledField], catalog: Table, depths: list[DepthMap], path: Path) -> None:
     sets = {each.source.name: each.source.images for each in fields}
 
     def stamp(row: Row, half: int) -> Field:
@@ -68,10 +84,10 @@ def _draw(fields: Sequence[TiledField], catalog: Table, path: Path) -> None:
             return Field(nothing, nothing > 0, images.bands, images.pixel_scale, origin=origin)
 
     if len(fields) > 1:
-        draw_survey_overview(path, catalog, stamp)
+        draw_survey_overview(path, catalog, stamp, depths)
         return
     images, size, light = fields[0].source.images, fields[0].picture_binning, fields[0].picture()
     valid = np.isfinite(light)
     light = np.where(valid, light, 0).astype(np.float32)
     picture = Field(light, valid, images.bands, images.pixel_scale * size, wcs=images.wcs)
-    draw_overview(path, picture, size, catalog, stamp)
+    draw_overview(path, picture, size, catalog, stamp, depths)

@@ -30,6 +30,7 @@ from lsbbench.plots.cards import (
     mark,
     quick_view,
 )
+from lsbbench.plots.depth import DepthMap, with_depth
 from lsbbench.plots.shading import shade
 from lsbbench.plots.sky_chart import SkyChart
 
@@ -39,7 +40,14 @@ MOST_LABELLED = 60
 _HEIGHT, _WIDEST = 880, 1320
 
 
-def draw_overview(path: Path, picture: Field, binning: int, catalog: Table, stamp: Stamp) -> None:
+def draw_overview(
+    path: Path,
+    picture: Field,
+    binning: int,
+    catalog: Table,
+    stamp: Stamp,
+    depths: Sequence[DepthMap] = (),
+) -> None:
     """Write a PNG of one field with its selected candidates, or else the best rejected ones.
 
     Parameters
@@ -50,6 +58,8 @@ def draw_overview(path: Path, picture: Field, binning: int, catalog: Table, stam
         The candidates, best first. Their x and y are in unbinned pixels.
     stamp
         Reads the raw pixels within a half-width of a row.
+    depths
+        The field's depth map, if it is to be shown.
     """
     rows, columns = picture.shape
     zoom = min(_HEIGHT / rows, _WIDEST / columns)
@@ -73,14 +83,18 @@ def draw_overview(path: Path, picture: Field, binning: int, catalog: Table, stam
         facts.append(f"{marked}ellipses at {MARKED_RADII} rₑ")
     scale = picture.pixel_scale / binning
     cards = [candidate_card(row, quick_view(row, stamp, scale)) for row in shown[:BEST]]
-    _page(panel, cards, catalog, facts).save(path)
+    with_depth(_page(panel, cards, catalog, facts), depths, "Depth reached").save(path)
 
 
-def draw_survey_overview(path: Path, catalog: Table, stamp: Stamp) -> None:
+def draw_survey_overview(
+    path: Path, catalog: Table, stamp: Stamp, depths: Sequence[DepthMap] = ()
+) -> None:
     """Write a PNG of the candidates of many fields on the sky. Rejected ones trace the fields.
 
-    Without any WCS there is no chart, and more candidates are enlarged instead.
+    Without any WCS there is no chart, and more candidates are enlarged instead. `depths` are the
+    depth maps of the worst fields, worst first.
     """
+    title = "Depth reached, worst fields first"
     shown, colour = _shown(catalog)
     placed = catalog["ra", "dec"][np.isfinite(catalog["ra"])]
     count = len(np.unique(catalog["field"]))
@@ -91,7 +105,7 @@ def draw_survey_overview(path: Path, catalog: Table, stamp: Stamp) -> None:
         for row in shown[: BEST if len(placed) else 2 * BEST]
     ]
     if not len(placed):
-        gallery(cards, *_heading(catalog, facts)).save(path)
+        with_depth(gallery(cards, *_heading(catalog, facts)), depths, title).save(path)
         return
     panel = Canvas.blank(_HEIGHT, _HEIGHT, PANEL)
     chart = SkyChart.around(placed["ra"].data, placed["dec"].data, _HEIGHT)
@@ -106,7 +120,7 @@ def draw_survey_overview(path: Path, catalog: Table, stamp: Stamp) -> None:
     facts += ["ICRS", "grey dots are rejected candidates"]
     if len(placed) < len(catalog):
         facts.append(f"{len(catalog) - len(placed):,} without a WCS are not charted")
-    _page(panel, cards, catalog, facts).save(path)
+    with_depth(_page(panel, cards, catalog, facts), depths, title).save(path)
 
 
 def _shown(catalog: Table) -> tuple[Table, str]:

@@ -1,6 +1,6 @@
-"""The segmentation and the residual as FITS images, written a tile at a time."""
+"""The depth, the segmentation and the residual as FITS images, written a piece at a time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,11 @@ from astropy.table import Table
 from numpy.typing import NDArray
 
 from lsbbench.imaging.arrays import Floats
-from lsbbench.imaging.boxes import Box, shape_of
+from lsbbench.imaging.boxes import Box, shape_of, whole
+from lsbbench.imaging.noise import DEPTH_BOX, DEPTH_SIGMA
+from lsbbench.io.astrometry import binned_cards
+from lsbbench.light.depth import CELL
+from lsbbench.light.models.mixture import BETA
 from lsbbench.light.models.psf import AnalyticPsf, before_pixel
 from lsbbench.light.models.render import render_sersic
 from lsbbench.light.models.sersic import SERSIC_N_RANGE, Sersic
@@ -20,9 +24,16 @@ from lsbbench.survey.duplicates import clearance
 from lsbbench.survey.overlaps import near_field, to_pixels
 from lsbbench.survey.tiled import TiledField
 
-SEGMENTATION = "segmentation.fits"
-# A galaxy is subtracted out to this many half-light radii, through a Moffat PSF of this β.
-REACH, BETA = 8, 3.0
+DEPTH, SEGMENTATION = "depth.fits", "segmentation.fits"
+DEPTH_FORMAT_VERSION = 1
+_DEPTH_COMMENTS = (
+    "The surface brightness that lsbbench's search reaches at each place:",
+    f"{DEPTH_SIGMA} sigma in {DEPTH_BOX} x {DEPTH_BOX} arcsec, with the noise that it met there.",
+    "It is for all bands together, given in BAND at a dwarf's typical colour.",
+    "NaN marks where it was blind, there are no data, or a tile failed.",
+)
+# A galaxy is subtracted out to this many half-light radii.
+REACH = 8
 _BLOCK = 2880
 
 Pieces = Iterable[tuple[Box, NDArray[Any]]]
@@ -31,6 +42,32 @@ Pieces = Iterable[tuple[Box, NDArray[Any]]]
 def residual_name(band: str) -> str:
     """The file of a band's residual."""
     return f"residual_{band}.fits"
+
+
+def write_depth(
+    fields: Sequence[TiledField], described: Sequence[Mapping[str, Any]], folder: Path
+) -> None:
+    """Write the depth reached in each cell, given what the summary says of each field."""
+
+    def cards(about: Mapping[str, Any]) -> fits.Header:
+        header = fits.Header({"BUNIT": "mag/arcsec2", "BAND": about["bands"][0]["name"]})
+        header["LSBFMT"] = DEPTH_FORMAT_VERSION, "version of this file's format"
+        header["BINNING"] = CELL, "image pixels along the side of a pixel here"
+        if about["depth_implied"] is not None:
+            header["PIXDEPTH"] = (
+                about["depth_implied"],
+                "[mag/arcsec2] depth from pixel noise alone",
+            )
+        for line in _DEPTH_COMMENTS:
+            header.add_comment(line)
+        return header
+
+    def pieces(field: TiledField) -> Pieces:
+        reached = field.reach().reached
+        yield whole(reached.shape), reached
+
+    images = [(f, cards(about), pieces(f)) for f, about in zip(fields, described, strict=True)]
+    _write(folder / DEPTH, np.dtype(">f4"), images, CELL)
 
 
 def write_segmentation(fields: Sequence[TiledField], classes: ClassMaps, folder: Path) -> None:
@@ -109,6 +146,8 @@ def _profiles(selected: Table, band: str, zero_point: float, pixel_scale: float)
     """The arguments of `Sersic` for each galaxy, in pixels."""
     x, y = selected["x"], selected["y"]
     flux = 10 ** (0.4 * (zero_point - np.asarray(selected[f"mag_{band}"])))
+    if "knot_share" in selected.colnames:  # the knots went with the other compact sources
+        flux *= 1 - np.nan_to_num(selected["knot_share"])
     index = selected["sersic_n"] if "sersic_n" in selected.colnames else np.ones(len(selected))
     shape = np.clip(index, *SERSIC_N_RANGE), selected["axis_ratio"], selected["position_angle"]
     profiles = np.column_stack([x, y, flux, selected["r_e"] / pixel_scale, *shape])
@@ -116,7 +155,10 @@ def _profiles(selected: Table, band: str, zero_point: float, pixel_scale: float)
 
 
 def _write(
-    path: Path, kind: np.dtype[Any], images: list[tuple[TiledField, fits.Header, Pieces]]
+    path: Path,
+    kind: np.dtype[Any],
+    images: list[tuple[TiledField, fits.Header, Pieces]],
+    binning: int = 1,
 ) -> None:
     """One image is the primary HDU; several are extensions, named for their fields."""
     with path.open("wb") as file:
@@ -126,16 +168,16 @@ def _write(
             grid = field.source.images
             hdu = (fits.ImageHDU if several else fits.PrimaryHDU)(np.zeros((1, 1), kind))
             header = hdu.header
-            header["NAXIS2"], header["NAXIS1"] = grid.shape
+            header["NAXIS2"], header["NAXIS1"] = shape = [-(-n // binning) for n in grid.shape]
             if several:
                 header["EXTNAME"] = field.source.name
-            header.update(grid.wcs.to_header(relax=True) if grid.wcs else {})
-            header.update(cards, PIXSCALE=(grid.pixel_scale, "[arcsec] a pixel"))
+            header.update(binned_cards(grid.wcs, binning) if grid.wcs else {})
+            header.update(cards, PIXSCALE=(grid.pixel_scale * binning, "[arcsec] a pixel"))
             file.write(header.tostring().encode())
-            start, width = file.tell(), grid.shape[1] * kind.itemsize
+            start, width = file.tell(), shape[1] * kind.itemsize
             for (rows, columns), pixels in pieces:
                 for row, line in enumerate(pixels.astype(kind), rows.start):
                     file.seek(start + row * width + columns.start * kind.itemsize)
                     file.write(line.tobytes())
-            file.seek(start + grid.shape[0] * width)
+            file.seek(start + shape[0] * width)
             file.write(bytes(-file.tell() % _BLOCK))

@@ -9,7 +9,9 @@ from typing import Any
 from astropy.table import Table
 
 from lsbbench.imaging.noise import depth
+from lsbbench.light.depth import CELL
 from lsbbench.survey.overlaps import Footprint, area_deg2
+from lsbbench.survey.reach import MOST_POOR
 from lsbbench.survey.search import Failed
 from lsbbench.survey.tiled import TiledField
 
@@ -23,8 +25,11 @@ def summarise(
     for each in fields:
         for k in each.searched:
             seconds.update(each.about[k]["seconds"])
+    area, searched = _areas(fields, described)
+    worst_first = sorted(zip(fields, described, strict=True), key=lambda f: -f[1]["poor_share"])
     metrics = {
-        "area_deg2": _area(fields, described),
+        "area_deg2": area,
+        "searched_deg2": searched,
         "detections": len(detections),
         "candidates": len(catalog),
         "selected": int(catalog["selected"].sum()),
@@ -38,6 +43,13 @@ def summarise(
         "metrics": metrics,
         "pixel_scale": catalog.meta["pixel_scale"],
         "bands": bands,
+        "depth_reached": _median(each["depth_reached"] for each in described),
+        "depth_implied": _median(each["depth_implied"] for each in described),
+        "warnings": [
+            each.reach().warning(each.source.name, each.source.images)
+            for each, about in worst_first
+            if about["poor_share"] > MOST_POOR
+        ],
         "rejected_by": dict(
             Counter(catalog["rejected_by"][~catalog["selected"]].tolist()).most_common()
         ),
@@ -68,22 +80,23 @@ def _describe(field: TiledField) -> dict[str, Any]:
         "shape": list(images.shape),
         "pixel_scale": images.pixel_scale,
         "area_deg2": sum(tile["pixels"] for tile in tiles) * (images.pixel_scale / 3600) ** 2,
+        **field.reach().describe(images),
         "bands": bands,
         "data": field.source.data,
     }
 
 
-def _area(fields: Sequence[TiledField], described: list[dict[str, Any]]) -> float:
+def _areas(fields: Sequence[TiledField], described: list[dict[str, Any]]) -> tuple[float, float]:
+    """The area that has data in some field, and the area where some field is not blind."""
     if len(fields) == 1:
-        return float(described[0]["area_deg2"])
-    return area_deg2(
-        [
-            Footprint.of(
-                each.source.images, about["area_deg2"], each.picture(), each.picture_binning
-            )
-            for each, about in zip(fields, described, strict=True)
-        ]
-    )
+        return described[0]["area_deg2"], described[0]["searched_deg2"]
+    covered, seen = [], []
+    for each, about in zip(fields, described, strict=True):
+        images, picture, reached = each.source.images, each.picture(), each.reach().reached
+        covered.append(Footprint.of(images, about["area_deg2"], picture, each.picture_binning))
+        seen.append(Footprint.of(images, about["searched_deg2"], reached[None], CELL))
+    area = area_deg2(covered)
+    return area, min(area_deg2(seen), area)  # the overlaps are only sampled
 
 
 def _median(values: Iterable[float | None]) -> float | None:

@@ -19,6 +19,7 @@ from lsbbench.survey.binning import Binner
 from lsbbench.survey.checkpoints import Arrays, Checkpoints, packed
 from lsbbench.survey.fields import Source
 from lsbbench.survey.findings import Findings
+from lsbbench.survey.reach import tile_reach
 from lsbbench.survey.tiles import Tile
 
 log = logging.getLogger(__name__)
@@ -75,6 +76,7 @@ def search_tile(pipeline: Pipeline, job: TileJob) -> bytes:
     arrays = Findings.of(result.catalog, result.detections).to_arrays()
     arrays["classes"] = np.frombuffer(class_maps.pack(result.segmentations, box, core), np.uint8)
     arrays |= _binned(raw, result, job)
+    arrays["reach"] = tile_reach(raw, result.field, inside(core, box))
     if job.residual:
         planes = enumerate(_prepared_pixels(result.field, inside(core, box)))
         arrays |= {f"prepared_{band}_": plane for band, plane in planes}

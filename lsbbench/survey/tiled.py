@@ -11,17 +11,21 @@ import numpy as np
 
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.boxes import Box, overlap, whole
+from lsbbench.light.depth import CELL
 from lsbbench.survey import large
 from lsbbench.survey.binning import binned_box, mosaic
 from lsbbench.survey.checkpoints import Checkpoints
 from lsbbench.survey.duplicates import merge_tiles
 from lsbbench.survey.fields import Source
 from lsbbench.survey.findings import PREFIX, Findings
+from lsbbench.survey.reach import Reach
 from lsbbench.survey.tile_search import TileJob
 from lsbbench.survey.tiles import ALIGNMENT, Tile, TileOptions, cut
 
 # The overview's picture is binned no further than to this many pixels along its longer side.
 PICTURE_PIXELS = 900
+# Raised when a tile's checkpoint gains or changes an array, so that older ones are not read.
+CHECKPOINT_FORMAT = 2
 
 
 @dataclass(eq=False)
@@ -56,7 +60,8 @@ class TiledField:
     ) -> "TiledField":
         """Cut a field. Its checkpoints lie in a folder of `root` named for all that shapes them."""
         tiles = cut(source.images.shape, options)
-        identity = json.dumps([settings, source.name, source.data, source.inputs], sort_keys=True)
+        shaping = [CHECKPOINT_FORMAT, settings, source.name, source.data, source.inputs]
+        identity = json.dumps(shaping, sort_keys=True)
         checkpoints = Checkpoints(root / hashlib.sha256(identity.encode()).hexdigest()[:20])
         binning = large.binning_for(options) if len(tiles) > 1 else 0
         return cls(source, tiles, checkpoints, "" if alone else f"field {source.name}", binning)
@@ -118,6 +123,11 @@ class TiledField:
         size = self.picture_binning
         return self._mosaic("picture", size, binned_box(whole(self.source.images.shape), size))
 
+    def reach(self) -> Reach:
+        """How deep the whole field was searched."""
+        cells = binned_box(whole(self.source.images.shape), CELL)
+        return Reach(*self._mosaic("reach", CELL, cells, planes=4))
+
     def findings(self) -> Findings:
         """A row for each object. At least one tile must have been searched."""
         images, scale = self.source.images, self.source.images.pixel_scale
@@ -136,7 +146,7 @@ class TiledField:
         saved = ((tile, self.checkpoints.read(job, PREFIX)) for job, tile in jobs)
         return [(tile, Findings.from_arrays(arrays)) for tile, arrays in saved if arrays]
 
-    def _mosaic(self, name: str, size: int, box: Box) -> Floats:
+    def _mosaic(self, name: str, size: int, box: Box, planes: int = 0) -> Floats:
         cores = ((k, binned_box(self.tiles[k].core, size)) for k in self.searched)
         pieces = (
             (core, piece)
@@ -144,4 +154,4 @@ class TiledField:
             if overlap(core, box)
             for piece in self.checkpoints.read(k, name).values()
         )
-        return mosaic(pieces, box, len(self.source.images.bands))
+        return mosaic(pieces, box, planes or len(self.source.images.bands))

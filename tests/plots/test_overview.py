@@ -12,6 +12,7 @@ from PIL import Image, ImageColor
 from lsbbench import Field
 from lsbbench.catalog import CANDIDATES, conform
 from lsbbench.plots.canvas import HEADER, MARGIN, REJECTED, SELECTED, Canvas
+from lsbbench.plots.depth import BLIND, RAMP, DepthMap
 from lsbbench.plots.overview import draw_overview, draw_survey_overview
 from lsbbench.plots.shading import NO_DATA, shade
 from lsbbench.plots.sky_chart import SkyChart
@@ -42,6 +43,20 @@ def test_an_ellipse_lies_on_its_galaxy_in_a_binned_picture(tmp_path):
     y, x = where(tmp_path / "o.png", SELECTED, np.s_[HEADER:, MARGIN : MARGIN + 880])
     # 440 pixels are drawn 880 wide, and 2 r_e is 40 of them. The number stands above.
     assert (x.min(), x.max(), y.max()) == pytest.approx((140, 300, 300), abs=2)
+
+
+def test_the_depth_map_is_drawn_upright_with_its_blind_and_its_empty_parts(tmp_path):
+    reached, has_data = np.full((10, 10), 29.0), np.ones((10, 10), bool)
+    reached[:2, :3] = reached[5:, 5:] = np.nan
+    has_data[5:, 5:], reached[9, 0] = False, 25
+    draw_overview(
+        tmp_path / "o.png", field(), 4, catalog(), stamp, [DepthMap(reached, has_data, "")]
+    )
+    shown = np.array(Image.open(tmp_path / "o.png"))[HEADER + 880 + MARGIN :, MARGIN:]
+    cells = shown[10:200:20, 10:200:20][::-1]  # a cell is drawn 20 pixels wide
+    expected = np.where(has_data[..., None], RAMP[-1], NO_DATA)
+    expected[:2, :3], expected[9, 0] = ImageColor.getrgb(BLIND), RAMP[0]
+    assert (cells == expected).all()
 
 
 def test_the_best_rejected_are_shown_only_if_nothing_is_selected(tmp_path):
