@@ -28,6 +28,8 @@ _EXACT = {
     "sersic_n": "src.morph.param",
     "asymmetry": "src.morph.param",
     "blend_share": "phot.flux;arith.ratio",
+    "knot_share": "phot.flux;arith.ratio",
+    "looks_like": "src.class",
     "area": "phys.angArea",
     "snr": "stat.snr",
     "detection": "meta.id.assoc",

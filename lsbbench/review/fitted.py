@@ -10,11 +10,11 @@ from astropy.table import Table
 
 from lsbbench.catalog import MAG_PER_E_FOLD
 from lsbbench.imaging.arrays import Floats
+from lsbbench.light.models.mixture import BETA
 from lsbbench.light.models.psf import AnalyticPsf, before_pixel
 from lsbbench.light.models.sersic import SERSIC_N_RANGE, Sersic
 from lsbbench.plots.cutouts import ZERO_POINT, Cutout
 
-MOFFAT_BETA = 3.0
 # A measured profile has this many rings to a half-light radius, out to this many radii.
 RINGS_PER_R_E, PROFILE_REACH = 4, 3.25
 
@@ -61,7 +61,8 @@ def fits_by_band(
     row: Mapping[str, Any], detections: Table | None, bands: tuple[str, ...]
 ) -> list[Fit]:
     """Each band's detection, of the same object as the first if possible; else the row's values."""
-    found = [] if detections is None else [Fit(dict(each)) for each in detections]
+    knots = {"knot_share": row.get("knot_share")}
+    found = [] if detections is None else [Fit(knots | dict(each)) for each in detections]
     first = found[0].get("object") if found else math.nan
     fits = []
     for band in bands:
@@ -88,8 +89,9 @@ def model_image(fit: Fit, cutout: Cutout, band: int) -> Floats:
     from lsbbench.light.models.render import render_point, render_sersic  # numba is slow to import
 
     x, y = cutout.frame.locate(fit.get("x"), fit.get("y"))
-    psf = AnalyticPsf(before_pixel(max(cutout.fwhm[band], 1)), MOFFAT_BETA)
+    psf = AnalyticPsf(before_pixel(max(cutout.fwhm[band], 1)), BETA)
     flux, r_e = _light(fit.get("mag")) / cutout.scale**2, fit.get("r_e") / cutout.scale
+    flux *= 1 - np.clip(fit.get("knot_share", 0), 0, 1)  # mag holds the knots, and the fit does not
     n = np.clip(fit.get("sersic_n", 1), *SERSIC_N_RANGE)
     body = Sersic(x, y, flux, r_e, n, fit.axis_ratio, fit.get("position_angle", 0))
     image = render_sersic(body, psf, shape, dtype=np.float32).on_blank(shape)

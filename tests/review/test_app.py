@@ -10,6 +10,7 @@ from astropy.io import fits
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
+from lsbbench.catalog import Flag
 from lsbbench.cli.main import main
 from lsbbench.review.verdicts import verdict_columns
 from lsbbench.survey.finished import Search
@@ -82,6 +83,13 @@ def test_a_row_with_nothing_but_a_position_is_drawn(run):
     assert found["profiles"][0]["points"]
     assert not found["profiles"][0]["line"]
     assert client.get("rows/0/thumbnail").content.startswith(b"\x89PNG")
+
+
+def test_every_flag_is_named_and_a_bit_of_a_later_release_is_passed_over(run):
+    client = client_of(run)
+    client.session.candidates.catalog["flags"][0] = 2**14 + 511
+    later = ["in cirrus", "unconverged"] * ("UNCONVERGED" in Flag.__members__)
+    assert client.get("rows/0").json()["flags"][5:] == ["other band", "nucleated", *later]
 
 
 def test_every_column_arrives_as_it_is(run):

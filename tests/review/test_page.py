@@ -96,6 +96,8 @@ def test_keys_judge_note_and_undo_across_a_reload_and_text_stays_text(page, run)
     search = Search.open(run)
     search.catalog["name"] = [MARKUP] * len(search.catalog)
     search.catalog[MARKUP] = MARKUP
+    search.catalog["looks_like"] = np.resize(["dwarf", "", "cirrus", "dwarf"], len(search.catalog))
+    search.catalog["rejected_by"] = np.where(search.catalog["id"] == 3, "too_bright", "")
     with served(Candidates.of_search(search)) as address:
         page.goto(address)
         page.wait_for_selector(showing(0))
@@ -121,6 +123,12 @@ def test_keys_judge_note_and_undo_across_a_reload_and_text_stays_text(page, run)
         assert on_disk(run, "note_first") == [f"12u{MARKUP}", "", ""]
         expect(page.locator("#name")).to_contain_text(MARKUP)
         assert page.locator("b, img[src=x]").count() == 0
+        kinds = [f"looks like {kind}" for kind in ("anything", "cirrus", "dwarf")]
+        expect(page.locator("#kind option")).to_have_text(kinds)
+        page.select_option("#kind", "cirrus")
+        page.wait_for_selector(showing(2))
+        expect(page.locator("#count")).to_have_text("0 of 1 judged")
+        expect(page.locator("#tags .tag")).to_contain_text(["too_bright", "looks like cirrus"])
         page.keyboard.press("a")
         expect(page.locator("#summary td")).to_have_text(["first", "1", "1"])
 
@@ -139,6 +147,7 @@ def test_thirty_thousand_rows_are_filtered_sorted_and_selected_in_the_plot(page,
         page.goto(address)
         page.wait_for_selector(showing(1))
         expect(page.locator("#count")).to_have_text("0 of 20,000 judged")
+        expect(page.locator("#kind")).to_be_hidden()
         page.locator("#gallery").evaluate("view => view.scrollTop = view.scrollHeight")
         page.click('.card[data-row="29999"]')
         page.wait_for_selector(showing(29999))

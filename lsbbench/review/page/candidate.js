@@ -20,9 +20,10 @@ export function drawCandidate(row, portrait) {
   const cells = about.columns.map((column, k) => ({ ...column, value: portrait.values[k], decimals: DECIMALS.get(column.name) }));
   const valueOf = (name) => cells.find((cell) => cell.name === name)?.value;
   byId("name").textContent = `#${labelOf(row)}\u2002${valueOf("name") ?? ""}`;
-  const rule = valueOf("rejected_by");
+  const [rule, kind] = ["rejected_by", "looks_like"].map(valueOf);
   byId("tags").replaceChildren(
     ...(rule ? [html("span", { class: "tag warn" }, `rejected: ${rule}`)] : []),
+    ...(kind ? [html("span", { class: "tag" }, `looks like ${kind}`)] : []),
     ...portrait.flags.map((flag) => html("span", { class: "tag" }, flag)),
   );
   byId("links").replaceChildren(

@@ -1,7 +1,7 @@
 // Which rows are listed, and in what order.
 
 import { byId, format, html, setOptions, showError } from "./dom.js";
-import { about, columns, described, isNumeric, load } from "./server.js";
+import { about, columns, described, isNumeric, load, valueAt } from "./server.js";
 import { notes, verdicts } from "./verdicts.js";
 
 const NUMBER_TESTS = {
@@ -33,6 +33,7 @@ export class Choice {
   state = {
     show: isNumeric("selected") ? "selected" : "all",
     judged: "any",
+    kind: "",
     sort: isNumeric("score") ? "score" : "",
     descending: isNumeric("score"),
     filters: [],
@@ -49,7 +50,7 @@ export class Choice {
     setOptions(byId("sort"), [["", "in table order"], ...names.map((name) => [name, `by ${name}`])]);
     setOptions(fields.column, names.map((name) => [name, name]), described.has("r_e") ? "r_e" : names[0]);
     byId("show").hidden = !isNumeric("selected");
-    for (const name of ["show", "judged", "sort"]) {
+    for (const name of ["show", "judged", "kind", "sort"]) {
       byId(name).onchange = ({ target }) => (target.blur(), this.set({ [name]: target.value }));
     }
     byId("direction").onclick = () => this.set({ descending: !this.state.descending });
@@ -76,7 +77,7 @@ export class Choice {
     const state = Object.assign(this.state, changes);
     const boxed = state.box?.map(([name]) => name) ?? [];
     try {
-      await load("selected", state.sort, ...state.filters.map(([name]) => name), ...boxed);
+      await load("selected", "looks_like", state.sort, ...state.filters.map(([name]) => name), ...boxed);
     } catch (error) {
       return showError(error.message);
     }
@@ -87,10 +88,11 @@ export class Choice {
   }
 
   list() {
-    const { show, judged, filters, box, sort, descending } = this.state;
+    const { show, judged, kind, filters, box, sort, descending } = this.state;
     const selected = columns.get("selected");
     let rows = Array.from({ length: about.rows }, (_, row) => row).filter(BY_VERDICT[judged]);
     if (show !== "all") rows = rows.filter((row) => Boolean(selected[row]) === (show === "selected"));
+    if (kind) rows = rows.filter((row) => valueAt("looks_like", row) === kind);
     for (const [name, test, value] of filters) {
       const [values, holds] = [columns.get(name), testsFor(name)[test]];
       rows = rows.filter((row) => holds(values[row], value));
@@ -105,7 +107,10 @@ export class Choice {
 
   draw() {
     const { filters, box, descending } = this.state;
-    for (const name of ["show", "judged", "sort"]) byId(name).value = this.state[name];
+    const kinds = isNumeric("looks_like") ? [] : [...new Set(columns.get("looks_like"))].filter(Boolean).sort();
+    setOptions(byId("kind"), [["", "looks like anything"], ...kinds.map((name) => [name, `looks like ${name}`])]);
+    byId("kind").hidden = !kinds.length;
+    for (const name of ["show", "judged", "kind", "sort"]) byId(name).value = this.state[name];
     byId("direction").textContent = descending ? "↓" : "↑";
     const chip = (text, changes) => {
       const button = html("button", { title: "Remove this filter" }, `${text}  ×`);
