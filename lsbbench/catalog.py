@@ -123,7 +123,7 @@ EVIDENCE = {
 # So are the numbers in which a convolutional network describes the picture of its surroundings.
 LOOKS = {f"look_{k}": f"feature {k} of its picture" for k in range(1, 13)}
 # What a row may look like, and the column that says which is the likeliest.
-KINDS = ("dwarf", "outskirts", "cirrus", "star_light", "artefact", "blend", "noise")
+KINDS = ("dwarf", "galaxy", "outskirts", "cirrus", "star_light", "artefact", "blend", "noise")
 LOOKS_LIKE = Spec("", f"the likeliest of {', '.join(KINDS)}; empty if it was not weighed", "")
 CANDIDATES = {
     "id": Spec("", "row number, from 1, in order of score", np.int32(0)),

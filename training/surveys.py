@@ -20,7 +20,7 @@ BANDS = {
 # How often each hard ingredient is chosen, against the others.
 HARD = {
     "spirals": 3, "ellipticals": 2, "cluster": 2, "bright_stars": 3.5, "cirrus": 3, "stack": 3,
-    "crowded": 1, "globular": 0.5,
+    "crowded": 1.5, "globular": 1.5,
 }  # fmt: skip
 HARD_SHARE, WEIGHTED_SHARE = 0.75, 0.4
 WIDTHS = 400  # of the PSF, along a field's side

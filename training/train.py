@@ -1,119 +1,146 @@
-"""Train the evidence selector's network on simulations, and write it into the package.
+"""Train the networks of the default pipeline on simulations, and write them into the package.
 
-python -m training.train [--fields N] [--cache FOLDER]
+python -m training.train [--fields N] [--epochs N] [--cache FOLDER]
 
 The cache keeps each field's examples, so that a run can resume. Empty it after changing a stage.
 """
 
 import argparse
-import dataclasses
+import json
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from astropy.table import Table, vstack
-from scipy.optimize import minimize
-from scipy.special import expit
-from threadpoolctl import threadpool_limits
+import torch
+from torch import nn
 
-from lsbbench import Pipeline, selectors, stage
-from lsbbench.catalog import EVIDENCE
-from lsbbench.evaluation.matching import Matching
-from lsbbench.selectors.evidence import evidence_on
+from lsbbench import selectors
+from lsbbench.catalog import EVIDENCE, KINDS, LOOKS
+from lsbbench.light import looks
+from lsbbench.selectors.evidence import EvidenceSelector
 from lsbbench.selectors.network import FILE, Network
-from lsbbench.simulation import simulate
 from lsbbench.survey.checkpoints import Checkpoints
 from lsbbench.survey.executor import run_jobs
-from training.surveys import random_scene
+from training.examples import examples, probe
 
-# Far from the seeds that measurements use.
-SEED = 1_000_000
-NETWORKS, UNITS, DECAY = 5, 16, 3.0
-# Background galaxies that pass for LSB are not what is sought, but nor are they quite wrong.
-LOOKALIKE_WEIGHT = 0.3
-# Mocks keep off the edges, where data is missing. The network must not learn from that, so it sees
-# neither the coverage nor a candidate that has less than this. Hollowness has a hard rule.
-LEAST_COVERAGE = 0.85
-INPUTS = [name for name in EVIDENCE if name not in ("coverage", "hollow")]
-
-
-def examples(number):
-    """The evidence on each accepted candidate of one field, and whether it is a mock."""
-    scene = random_scene(np.random.default_rng([SEED, number]))
-    field, truth = simulate(scene, SEED + number)
-    result = Pipeline(selector=stage("selector", "cuts", min_scale_length=None))(field)
-    catalog, matching = result.catalog[result.catalog["selected"]], Matching()
-    table = Table(
-        evidence_on(result.field, result.detections, catalog, list(EVIDENCE)), names=list(EVIDENCE)
-    )
-    mocks = truth[truth["kind"] == "mock"]
-    match = matching.assign(vstack([mocks, matching.lookalikes(truth)]), catalog, field.pixel_scale)
-    rows = np.arange(len(catalog))
-    table["mock"] = np.isin(rows, match[: len(mocks)])
-    table["weight"] = np.where(np.isin(rows, match[len(mocks) :]), LOOKALIKE_WEIGHT, 1)
-    table["field"] = np.full(len(table), number)
-    return {"examples": table}
+PROBE = Path(__file__).with_name("probe.json")
+CHANNELS, NETWORKS, UNITS = (16, 24, 32), 4, 40
+BATCH, RATE, DECAY = 256, 4e-3, 0.08
+# How much the kind of an impostor and the cirrus flag count, beside telling dwarfs from the rest.
+SIDE_TASKS = 0.3
+# An impostor counts this many times, since the simulations hold far more dwarfs than the sky does.
+RARITY = 2.0
+# The share of examples that are shown without their picture, so that the evidence holds up alone.
+BLINDFOLD = 0.15
 
 
-def train(table, networks=NETWORKS, units=UNITS, decay=DECAY):
-    """Minimise the cross-entropy, with weight decay, from several random starts."""
-    table = table[table["coverage"] >= LEAST_COVERAGE]
-    evidence = np.column_stack([table[name] for name in INPUTS])
-    low, high = np.quantile(evidence, [0.001, 0.999], axis=0)
-    held = np.clip(evidence, low, high)
-    blank = Network(INPUTS, low, high, held.mean(0), held.std(0) + 1e-3, None, None)
-    z, label, weight = (
-        blank.standardise(evidence),
-        np.array(table["mock"]),
-        np.array(table["weight"]),
-    )
-    split = z.shape[1] * units
+class Networks(nn.Module):
+    """`looks.describe` and `Network`, in one piece that can be trained."""
 
-    def cost(parameters):
-        hidden, output = parameters[:split].reshape(-1, units), parameters[split:]
-        active = np.tanh(z @ hidden)
-        odds = active @ output[:-1] + output[-1]
-        slope = weight * (expit(odds) - label)
-        by_hidden = z.T @ (np.outer(slope, output[:-1]) * (1 - active**2))
-        gradient = np.concatenate([by_hidden.ravel(), slope @ active, [slope.sum()]])
-        penalty = decay * np.where(np.arange(len(parameters)) < split, 1, 0.1)
-        loss = weight @ (np.logaddexp(0, odds) - label * odds) + penalty @ parameters**2
-        return loss, gradient + 2 * penalty * parameters
+    def __init__(self, inputs):
+        super().__init__()
+        widths, layers = (looks.PLANES, *CHANNELS), []
+        for before, after in zip(widths, CHANNELS, strict=False):
+            layers += [nn.Conv2d(before, after, looks.KERNEL, 2, 1), nn.ReLU()]
+        cells = (len(looks.EDGES) - 1) // 2 ** len(CHANNELS)
+        self.filters, self.dropout = nn.Sequential(*layers), nn.Dropout(0.2)
+        self.features = nn.Linear(cells**2 * CHANNELS[-1], len(LOOKS))
+        self.hidden = nn.Parameter(0.1 * torch.randn(NETWORKS, inputs + len(LOOKS) + 1, UNITS))
+        self.output = nn.Parameter(0.1 * torch.randn(NETWORKS, UNITS + 1, len(KINDS) + 1))
 
-    starts = np.random.default_rng(SEED).normal(0, 0.2, (networks, split + units + 1))
-    options = {"jac": True, "method": "L-BFGS-B", "options": {"maxiter": 300}}
-    fitted = np.array([minimize(cost, start, **options).x for start in starts])
-    hidden = fitted[:, :split].reshape(networks, -1, units)
-    return dataclasses.replace(blank, hidden=hidden, output=fitted[:, split:])
+    def forward(self, z, stamps):
+        """(network, example, output), from the standardised evidence and its stamps."""
+        seen = self.filters(stamps.permute(0, 3, 1, 2)).permute(0, 2, 3, 1).flatten(1)
+        seen = torch.tanh(self.features(self.dropout(seen)))
+        seen = seen * (torch.rand(len(z), 1) > BLINDFOLD)
+        units = torch.tanh(torch.cat([z, seen, torch.ones(len(z), 1)], 1) @ self.hidden)
+        return units @ self.output[:, :-1] + self.output[:, -1:]
+
+    def layers(self):
+        """The convolutional part, as `looks.describe` takes it."""
+        parts = [(c.weight.permute(0, 2, 3, 1).flatten(1), c.bias) for c in self.filters[::2]]
+        parts.append((self.features.weight, self.features.bias))
+        return [torch.vstack([weight.T, bias]).detach().numpy() for weight, bias in parts]
 
 
-def describe(network, table):
-    """Print how well a network ranks examples that it has not seen."""
-    score = network(np.column_stack([table[name] for name in INPUTS]))
-    mock, false = np.array(table["mock"]), ~table["mock"] & (table["weight"] == 1)
-    loss = np.average(np.logaddexp(0, score) - mock * score, weights=table["weight"])
-    print(f"held out: cross-entropy {loss:.4f}, {mock.sum()} mocks, {false.sum()} false")
-    for cut in (0, 1, 2, 3):
-        kept, passed = np.mean(score[mock] >= cut), np.sum(score[false] >= cut)
-        print(f"  score ≥ {cut}: {kept:.3f} of the mocks, {passed} false")
+def loss(outputs, kind, cirrus, weight):
+    """The weighted cross-entropy of dwarf against impostor, of the impostor's kind, and of cirrus."""
+    chances, dwarf = outputs[..., :-1].log_softmax(-1), kind == 0
+    either = torch.where(dwarf, chances[..., 0], chances[..., 1:].logsumexp(-1))
+    which = chances[:, torch.arange(len(kind)), kind] - either
+    flag = nn.functional.logsigmoid(outputs[..., -1] * (2 * cirrus - 1))
+    weight = weight * torch.where(dwarf, 1, RARITY)
+    return -(weight * (either + SIDE_TASKS * (which + flag))).mean()
+
+
+def train(data, epochs):
+    """Return the convolutional layers, and the network that takes their features."""
+    torch.manual_seed(0)
+    low, high = np.quantile(data["evidence"], [0.001, 0.999], axis=0)
+    held = np.clip(data["evidence"], low, high)
+    mean, spread = held.mean(0), held.std(0) + 1e-3
+    z = torch.tensor((held - mean) / spread, dtype=torch.float32)
+    stamps, *labels = (torch.from_numpy(data[k]) for k in ("stamps", "kind", "cirrus", "weight"))
+    model, batches = Networks(z.shape[1]), max(len(z) // BATCH, 1)
+    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=DECAY)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, RATE, epochs * batches, pct_start=0.1)
+    for epoch in range(epochs):
+        for some in torch.randperm(len(z)).tensor_split(batches):
+            *mirrors, swap = (torch.rand(3) < 0.5).tolist()
+            shown = stamps[some].flip([axis for axis in (1, 2) if mirrors[axis - 1]])
+            shown = (shown.transpose(1, 2) if swap else shown).contiguous().float()
+            optimiser.zero_grad()
+            loss(model(z[some], shown), *(label[some] for label in labels)).backward()
+            optimiser.step()
+            schedule.step()
+        print(f"{epoch + 1} of {epochs} epochs", end="\r", flush=True)
+    scales = zip((low, high, mean, spread), (-1, 1, 0, 1), strict=True)
+    scales = (np.pad(each, (0, len(LOOKS)), constant_values=fill) for each, fill in scales)
+    weights = (each.detach().numpy().astype(float) for each in (model.hidden, model.output))
+    return model.layers(), Network([*EVIDENCE, *LOOKS], *scales, *weights)
+
+
+def describe(layers, network, data):
+    """Print how well the networks do on examples that they have not seen."""
+    seen = looks.describe(data["stamps"].astype(np.float32), layers)
+    score, kind, cirrus = network(np.column_stack([data["evidence"], seen]))
+    mock, false = (data["kind"] == 0) & (data["weight"] == 1), data["kind"] > 0
+    print(f"held out: {mock.sum()} mocks, {false.sum()} impostors")
+    for cut in EvidenceSelector.min_score + np.arange(-2, 3):
+        kept, rate = np.mean(score[mock] >= cut), np.sum(score[false] >= cut) / data["area"].sum()
+        print(f"  score ≥ {cut:5.2f}: {kept:.3f} of the mocks, {rate:.0f} false/deg²")
+    for k, name in enumerate(KINDS):
+        right = kind[data["kind"] == k] == k
+        print(f"  {name}: {right.mean():.2f} of {len(right)} look like it")
+    flagged = (cirrus[data["cirrus"] == truly].mean() for truly in (1, 0))
+    print("  flagged: {:.2f} of those in cirrus, {:.3f} of the others".format(*flagged))
+
+
+def gather(cache, numbers):
+    """The examples of several fields, as one array of each name."""
+    fields = [cache.read(number) for number in numbers]
+    return {name: np.concatenate([each[name] for each in fields]) for name in fields[0]}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--fields", type=int, default=340)
+    parser.add_argument("--fields", type=int, default=800)
+    parser.add_argument("--epochs", type=int, default=20)
     parser.add_argument("--cache", type=Path)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         cache = Checkpoints(args.cache or Path(scratch))
-        missing = [number for number in range(args.fields) if cache.load(number) is None]
-        for done, (number, tables) in enumerate(run_jobs(examples, missing, None), start=1):
-            cache.save(number, tables)
+        missing = [number for number in range(args.fields) if not cache.has(number)]
+        for done, (number, content) in enumerate(run_jobs(examples, missing, None), start=1):
+            cache.write(number, content)
             print(f"{done} of {len(missing)} fields", end="\r", flush=True)
-        table = vstack([cache.load(number)["examples"] for number in range(args.fields)])
-    with threadpool_limits(1):
-        held_out = table["field"] % 5 == 0
-        describe(train(table[~held_out]), table[held_out])
-        Path(selectors.__file__).with_name(FILE).write_text(train(table).to_json())
+        tenth = args.fields // 10
+        layers, network = train(gather(cache, range(tenth, args.fields)), args.epochs)
+        describe(layers, network, gather(cache, range(tenth)))
+    rounded = [np.round(layer.astype(float), 4).tolist() for layer in layers]
+    looks.WEIGHTS.write_text(json.dumps({"layers": rounded}, separators=(",", ":")) + "\n")
+    Path(selectors.__file__).with_name(FILE).write_text(network.to_json())
+    PROBE.write_text(json.dumps(np.round(probe(), 3).tolist()) + "\n")
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ class OverlapClusterer:
     reach: float = 2.0
     radius: float = 1.5
     max_contrast: float = 2.5
-    apart_snr: float = 6.0
+    apart_snr: float = 4.0
 
     def __post_init__(self) -> None:
         require_positive(reach=self.reach, radius=self.radius, apart_snr=self.apart_snr)

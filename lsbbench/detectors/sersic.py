@@ -17,6 +17,7 @@ from lsbbench.light.evidence import weigh
 from lsbbench.light.galaxies import TOO_LARGE, Galaxy, Model
 from lsbbench.light.knots import Knots
 from lsbbench.light.looks import cut_stamps, describe
+from lsbbench.light.pruning import prune
 from lsbbench.light.seeds import Origin, find_peaks, find_seeds
 from lsbbench.light.table import band_rows
 from lsbbench.options import require_at_least, require_positive
@@ -92,13 +93,14 @@ class SersicDetector:
         model = Model(field, self.max_r_e, self.nucleus)
         peaks = [find_peaks(segmentation, model.binned) for segmentation in segmentations]
         origins: list[Origin] = []
-        for second in (False, True):
-            if second:
-                model.look_again()
+        for _ in range(2):  # the second time for galaxies that lay under others
             new = find_seeds(peaks, model.bank, self.min_snr)
             model.fit_seeds(enumerate((each.seed for each in new), len(origins)), self.min_snr)
             origins += new
-        model.settle()
+            prune(model)
+            model.refit_backdrop()
+            model.look_again()
+            model.settle()
         log.info("Fitted %d of %d seeds", len(model.galaxies), len(origins))
         return model, origins
 

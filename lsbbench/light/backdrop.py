@@ -1,5 +1,7 @@
 """The sky of a binned field, and the places where no model holds."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 
@@ -8,7 +10,8 @@ from lsbbench.imaging.blocks import block_interpolate, block_median, block_repea
 from lsbbench.imaging.smoothing import grow, smooth
 from lsbbench.light.binned import Binned
 from lsbbench.light.local_noise import MEDIAN_DEVIATION, window_median
-from lsbbench.light.surface import fit_surface
+from lsbbench.light.stripes import subtract_stripes
+from lsbbench.light.surface import find_domes, fit_surface
 
 # The variance of a median, over that of a mean.
 MEDIAN_VARIANCE = np.pi / 2
@@ -41,6 +44,18 @@ def refit_sky(
     binned.residual[...] += sky
     sky[...] = block_interpolate(surface, size, sky.shape)
     binned.residual[...] -= sky
+
+
+def remove_stripes(binned: Binned, least_length: float) -> None:
+    """Subtract stripes, measured where a first try leaves no dome: a large galaxy can mimic one."""
+    size, weight = binned.cell, binned.weight * binned.trust()
+    trial = replace(binned, residual=binned.residual.copy(), glare=np.zeros_like(weight))
+    subtract_stripes(trial, weight, least_length)
+    if trial.glare.any():
+        seen = block_sum(weight, size)
+        cells = block_sum(trial.residual * weight, size) / np.maximum(seen, 1e-12)
+        domes = block_repeat(find_domes(cells, seen, binned.template), size, weight.shape)
+        subtract_stripes(binned, weight * ~domes, least_length)
 
 
 def mask_holes(binned: Binned) -> None:

@@ -8,14 +8,14 @@ import numpy as np
 
 from lsbbench.field import Field
 from lsbbench.filters import typical_colours
-from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.blocks import block_mean
 from lsbbench.imaging.boxes import Box, around, bounds
 from lsbbench.imaging.jit import f32, kernel, unsigned
 from lsbbench.imaging.noise import noise_between
 from lsbbench.light.models.fitter import FLUX, SHAPE, Pixels, Priors, fit_sersic
 from lsbbench.light.models.mixture import Mixture, mixture_for
-from lsbbench.light.models.painter import paint
+from lsbbench.light.models.painter import paint, widening_at
 
 # In σ: a model's Gaussians are drawn down to here.
 FLOOR = 0.002
@@ -168,10 +168,15 @@ class Binned:
         """The field's (x, y) at the centre of the first pixel."""
         return np.array([self.covers[1].start, self.covers[0].start]) + (self.size - 1) / 2
 
-    def fwhm_at(self, x: Floats | float, y: Floats | float) -> Floats:
-        """`fwhm` at each place."""
-        a, b, c = self.template**2 @ self.mixture.widening
-        return np.asarray(self.fwhm * np.maximum(a + b * x + c * y, 0.3))
+    def fwhm_at(self, x: float, y: float) -> float:
+        """`fwhm` at a place."""
+        row = self.template**2 @ self.mixture.widening
+        return self.fwhm * widening_at(row, float(x), float(y))
+
+    def extended(self, sources: Floats, widths: float) -> Mask:
+        """Which rows of a table have an r_e of at least so many `widths` of their own PSF."""
+        seeing = [self.fwhm_at(x, y) for x, y in sources[:, :2].tolist()]
+        return semi_major_axes(sources) >= widths * np.array(seeing)
 
     def trust(self) -> Floats:
         """The share of its weight that each pixel keeps under its glare."""

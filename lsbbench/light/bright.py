@@ -1,18 +1,21 @@
 """Galaxies too bright to count as diffuse light. Each is put back for a moment, to be measured."""
 
-import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from lsbbench.imaging.arrays import Floats
-from lsbbench.light.binned import Source, semi_major_axes
+from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.light.binned import Source
 from lsbbench.light.galaxies import Galaxy, Model
 from lsbbench.light.hosts import Host
 from lsbbench.light.models.fitter import SHAPE
+from lsbbench.light.pruning import ALIKE
 from lsbbench.light.rings import Rings
+
+# In half-light radii: extended sources this near a galaxy's centre are pieces of it.
+CONCENTRIC = 0.5
 
 
 def bright_galaxies(model: Model, min_size: float) -> Iterator[Galaxy]:
@@ -21,40 +24,49 @@ def bright_galaxies(model: Model, min_size: float) -> Iterator[Galaxy]:
     While a galaxy is yielded, its fit stands in `model` in the place of what was there.
     """
     binned, sources = model.binned, model.sources
+    waiting = binned.extended(sources, min_size) & sources[:, SHAPE:].any(1)
     for host in model.hosts:
         if not host.is_star and (start := _half_light_shape(host, binned.template)) is not None:
             # Its glare stays, so that the fit minds relative errors, and not the bulge alone.
-            with _put_back(model, replace(host, glare=0 * host.glare)):
-                yield from _fitted(model, start)
+            yield from _whole(model, start, [replace(host, glare=0 * host.glare)], waiting)
 
-    extended = semi_major_axes(sources) >= min_size * binned.fwhm_at(*sources[:, :2].T)
-    for row in np.flatnonzero(extended & sources[:, SHAPE:].any(1)):
-        source, wings = model.source(row), model.wings.get(row)
-        with _put_back(model, wings):
-            under = binned.outskirts[:, *binned.box(source, 0)].mean((1, 2))
-            if 2 * math.pi * source.radius**2 * under.sum() > source.fluxes.sum():
-                continue  # a piece of a host
-            binned.restore(source, glare=True)
-            sources[row, SHAPE:] = 0
-            yield from _fitted(model, source.shape)
-            sources[row, SHAPE:] = source.fluxes
-            binned.subtract(source, glare=True)
+    for row in np.argsort(-sources[:, SHAPE:] @ binned.template, kind="stable"):
+        if waiting[row]:
+            source = model.source(row)
+            under = binned.outskirts[:, *binned.box(source, 0)].mean((1, 2)).sum()
+            if row in model.wings or 2 * math.pi * source.radius**2 * under < source.fluxes.sum():
+                yield from _whole(model, source.shape, [], waiting)  # or else it is part of a host
 
 
-@contextlib.contextmanager
-def _put_back(model: Model, rings: Rings | None) -> Iterator[None]:
-    if rings:
-        rings.subtract(model.binned, -1)
-    yield
-    if rings:
-        rings.subtract(model.binned)
+def _whole(model: Model, start: Floats, rings: list[Rings], waiting: Mask) -> Iterator[Galaxy]:
+    """Put back all the pieces at a place, and yield one fit of them. They are `waiting` no more."""
+    binned, centre = model.binned, Source(start, np.empty(0))
+    rows = model.near(centre, CONCENTRIC)[0]
+    pieces = {row: model.source(row) for row in rows[waiting[rows]]}
+    rings = rings + [model.wings[row] for row in pieces if row in model.wings]
+    diffuse = [
+        galaxy
+        for galaxy in model.galaxies
+        if math.dist(galaxy.fit.source.shape[:2], start[:2]) < CONCENTRIC * centre.radius
+        and galaxy.fit.source.radius < ALIKE * centre.radius
+    ]
+    waiting[rows] = False
 
+    def draw(sign: float) -> None:
+        for each in rings:
+            each.subtract(binned, sign)
+        for galaxy in diffuse:
+            model.draw(galaxy, sign)
+        for row, source in pieces.items():
+            binned.subtract(source, glare=True, sign=sign)
+            model.sources[row, SHAPE:] = source.fluxes * (sign > 0)
 
-def _fitted(model: Model, start: Floats) -> Iterator[Galaxy]:
-    galaxy = model.measure(start)
-    model.draw(galaxy, 1)
-    yield galaxy
-    model.draw(galaxy, -1)
+    draw(-1)
+    whole = model.measure(start)
+    model.draw(whole, 1)
+    yield whole
+    model.draw(whole, -1)
+    draw(1)
 
 
 def _half_light_shape(host: Host, template: Floats) -> Floats | None:

@@ -18,6 +18,10 @@ from lsbbench.light.binned import SOFTNESS, Binned, stack_level
 
 # The width of a cell of the map, in the field's pixels. Tiles start on multiples of it.
 CELL = 16
+# The search is blind where the noise is this many times that of the quiet sky: 2.25 mag.
+BLIND = 8.0
+# Noise that is raised by less than this factor has no cause worth naming.
+SLIGHT = 1.3
 
 
 class Cause(enum.IntEnum):
@@ -55,16 +59,38 @@ def measure_depth(field: Field) -> Depth:
     binned = Binned.of(field)
     arcsec = field.pixel_scale * binned.size
     radius = DEPTH_BOX / 2 / arcsec
-    has_data = block_sum(field.valid.any(0), CELL) > 0
-    y, x = ((np.arange(n) + 0.5) * CELL // binned.size for n in has_data.shape)
+    has_data = block_sum(np.asarray(field.valid.any(0)), CELL) > 0
     y, x = (
-        np.minimum(a, n - 1).astype(int)
-        for a, n in zip((y, x), binned.residual.shape[1:], strict=True)
+        ((np.arange(count) + 0.5) * CELL - span.start).clip(0, span.stop - span.start - 1)
+        // binned.size
+        for count, span in zip(has_data.shape, binned.covers, strict=True)
     )
-    trust = smooth(binned.stack(SOFTNESS)[1], radius / 2, mirror=True)[np.ix_(y, x)]
-    level = DEPTH_SIGMA * arcsec / DEPTH_BOX / stack_level(field, binned, 0)
-    implied = -2.5 * math.log10(level) - typical_colours(field.names)[0]
-    loss = filter_bank(binned, radius).gain(radius) / np.sqrt(np.maximum(trust, 1e-9))
-    reached = np.where(has_data & (loss < 10), implied - 2.5 * np.log10(loss), np.nan)
-    cause = np.where(trust < 0.5, Cause.BRIGHT_LIGHT, Cause.NONE).astype(np.uint8)
-    return Depth(reached, np.where(has_data, implied, np.nan), cause)
+
+    def sampled(image: Floats, block: int = 1) -> Floats:
+        return image[np.ix_((y // block).astype(int), (x // block).astype(int))]
+
+    present, trusted, hosts = (
+        sampled(smooth(image, radius / 2, mirror=True))
+        for image in (
+            binned.stack(0)[1],
+            binned.stack(SOFTNESS)[1],
+            np.tensordot(binned.template, binned.outskirts, 1),
+        )
+    )
+    level = filter_bank(binned, radius).nearest(radius)
+    pixels = 1 / np.sqrt(np.maximum(present, 1e-9))
+    glare = 1 / np.sqrt(np.maximum(trusted, 1e-9)) / pixels
+    sky = sampled(level.gains, level.block)
+    loss = pixels * glare * sky
+
+    faintest = DEPTH_SIGMA * arcsec / DEPTH_BOX
+    implied = -2.5 * math.log10(faintest / stack_level(field, binned, 0))
+    implied -= typical_colours(field.names)[0]
+    seen = has_data & (loss < BLIND * level.usual)
+    # Under a host or a halo, an uneven sky is that light's misfit.
+    shares = [np.full(loss.shape, SLIGHT), glare * sky ** (hosts > faintest), sky, pixels]
+    return Depth(
+        np.where(seen, implied - 2.5 * np.log10(loss), np.nan),
+        np.where(has_data, implied, np.nan),
+        np.argmax(shares, 0).astype(np.uint8),
+    )

@@ -37,7 +37,7 @@ def weigh(model: Model, galaxy: Galaxy, field: Field) -> dict[str, float]:
     return {
         "significance": math.log(snr / gain),
         "confusion": math.log(gain),
-        "resolved": math.log(source.radius / binned.fwhm),
+        "resolved": math.log(source.radius / binned.fwhm_at(*source.shape[:2])),
         "size": math.log(source.r_e * arcsec),
         "size_error": math.log(gain * math.sqrt(abs(fit.covariance[2, 2])) + 0.01),
         "faintness": -2.5 * math.log10(level / stack_level(field, binned, 0)),

@@ -24,8 +24,10 @@ class Foreground:
     ----------
     binned
         The grid of the model, with its weights, its glare and the light of hosts and wings.
+    level
+        (band, 1, 1): the constant that was subtracted first, in the image's units.
     sky
-        (band, y, x) on that grid, in its σ.
+        The rest of the sky: (band, y, x) on that grid, in its σ.
     mesh
         The stiffness of that sky, as `surface.fit_surface` has it, in pixels; 0 if none was fitted.
     sources
@@ -37,6 +39,7 @@ class Foreground:
     """
 
     binned: Binned
+    level: Floats
     sky: Floats
     mesh: float
     sources: Floats

@@ -27,6 +27,7 @@ from lsbbench.light.models.fitter import (
     TERMS,
     Priors,
 )
+from lsbbench.light.wings import refit_wings
 
 # A stamp reaches this many half-light radii, and two PSF widths more.
 STAMP = 3.5
@@ -42,12 +43,16 @@ CENTRAL = 0.25
 # A term with a prior this narrow stays at 0.
 PINNED = 1e-6
 STEPS = 12
+# A fit has swollen at this many times its first radius; one on a free sky needs this significance.
+SWOLLEN, STANDS = 2.2, 4.0
 # A term of the sky under a galaxy is set free where it stands out by more than this many σ.
 NEED = 2.0
 # A band needs this share of the best-covered band's pixels on a galaxy.
 LEAST_SEEN = 0.15
 # The large-scale light keeps this many half-light radii off the galaxies of this significance.
-KEEP_OFF, CERTAIN = 2.0, 6.0
+KEEP_OFF, CERTAIN = 2.5, 6.0
+# Pixels there keep this share of their weight, for a ring that has no others.
+UNDER = 0.02
 # A fit has run away at this many times the largest size that is sought.
 TOO_LARGE = 1.5
 
@@ -100,8 +105,8 @@ class Model:
         # The first bank still shows the trails and stripes that fits go on to take out in pieces.
         self.first_bank = self.bank = filter_bank(self.binned, self.largest)
         none, flat = np.empty((0, SHAPE + len(field.bands))), np.zeros_like(self.binned.residual)
-        taken = field.foreground or Foreground(self.binned, flat, 0, none, {}, [])
-        self.sources, self.wings, self.hosts = taken.sources.copy(), taken.wings, taken.hosts
+        taken = field.foreground or Foreground(self.binned, flat[:, :1, :1], flat, 0, none, {}, [])
+        self.sources, self.wings, self.hosts = taken.sources.copy(), dict(taken.wings), taken.hosts
         self.sky, self.mesh = taken.sky.copy(), taken.mesh
         self.area = max(int(self.binned.weight.any(0).sum()), 1)
         self.galaxies: list[Galaxy] = []
@@ -123,21 +128,30 @@ class Model:
         """Fit the light at a shape, and leave the model as it is."""
         return self._judged(-1, self._with_nucleus(self._grow(start, start)), start)
 
-    def look_again(self) -> None:
-        """Fit the large-scale light around the galaxies, and filter what is left for fainter ones.
+    def refit(self, galaxy: Galaxy) -> Galaxy:
+        """Fit a galaxy again that is not subtracted at present."""
+        shape = galaxy.fit.source.shape
+        fit = self._with_nucleus(self._grow(shape, shape), shape if galaxy.nucleated else None)
+        return self._judged(galaxy.seed, fit, shape)
 
-        The first fit of that light could not know them, and took some of theirs.
-        """
-        binned = self.binned
-        around = replace(binned, weight=binned.weight.copy())
+    def look_again(self) -> None:
+        """Filter what the galaxies have left: a fainter one may lie under them."""
+        self.bank = filter_bank(self.binned, self.largest)
+
+    def refit_backdrop(self) -> None:
+        """Fit the large-scale light around the galaxies. At first it took some of theirs."""
+        binned, under = self.binned, np.zeros(self.sky.shape[1:], bool)
         for source in (g.fit.source for g in self.galaxies if g.subtracted and g.snr > CERTAIN):
-            rows, columns = binned.box(source, KEEP_OFF * source.r_e)
-            y, x = np.ogrid[rows, columns]
-            around.weight[:, rows, columns] *= source.distance(x, y) > KEEP_OFF * source.r_e
+            box = binned.box(source, KEEP_OFF * source.r_e)
+            y, x = np.ogrid[box]
+            under[box] |= source.distance(x, y) < KEEP_OFF * source.r_e
+        around = replace(binned, weight=binned.weight * np.where(under, UNDER, 1).astype("f4"))
         self.hosts = [refine(around, host) for host in self.hosts]
         if self.mesh:
             refit_sky(around, self.sky, self.mesh)
-        self.bank = filter_bank(self.binned, self.largest)
+        for row, wings in self.wings.items():
+            if under[binned.box(wings.centre, wings.radii[-4])].any():
+                self.wings[row] = refit_wings(around, wings)
 
     def significance(self, fit: Fit) -> float:
         """The signal-to-noise ratio, with the noise that the sky really has at the fit's size."""
@@ -187,7 +201,14 @@ class Model:
             return Galaxy(seed, fit, snr, there < claimed / 2)
         return Galaxy(seed, fit, self.significance(fit), ran_away)
 
-    def _fit(self, start: Floats, about: Floats, steps: int = STEPS, nucleus: bool = False) -> Fit:
+    def _fit(
+        self,
+        start: Floats,
+        about: Floats,
+        steps: int = STEPS,
+        nucleus: bool = False,
+        loose: bool = False,
+    ) -> Fit:
         """One fit, on a stamp that suits `start`, with priors around the seed `about`."""
         binned, source = self.binned, Source(start, np.empty(0))
         radius = STAMP * min(source.r_e, 1.5 * self.largest) + 2 * binned.fwhm
@@ -198,7 +219,10 @@ class Model:
         # more freedom it would take the galaxy's outskirts.
         sky = self.bank.usual_gain(radius / 2) / (math.sqrt(math.pi) * radius)
         terms = np.array([[FREE, *[sky] * 3, FREE if nucleus else PINNED]] * len(binned.unit))
-        if steps:
+        if loose:
+            terms = np.pad(terms, [(0, 0), (0, TERMS - SADDLES)], constant_values=FREE)
+            terms[:, SKY:NUCLEUS] = FREE
+        elif steps:
             terms = self._as_the_sky_needs(start, Priors(mean, spread, terms), radius)
         # A band with no data on the galaxy would get any flux from a few pixels far out.
         rows, columns = binned.box(source, source.r_e + 1)
@@ -233,14 +257,24 @@ class Model:
         return terms if saddle.any() else terms[:, :SADDLES].copy()
 
     def _grow(self, start: Floats, about: Floats, nucleus: bool = False) -> Fit:
-        """Fit, and again until the stamp suits the size."""
-        for _ in range(4):
-            before = Source(start, np.empty(0)).r_e
-            fit = self._fit(start, about, nucleus=nucleus)
-            start = fit.source.shape
-            if abs(math.log(fit.source.r_e / before)) < 0.25 or self.binned.snr(fit) <= 0:
-                break
-        return fit
+        """Fit, and again until the stamp suits the size.
+
+        A fit that swells may have left its galaxy for the light under it. It is tried again on a
+        sky that is free to take that light.
+        """
+        fits, largest = [], SWOLLEN * math.exp(start[2])
+        for loose in (False, True):
+            shape = start
+            for _ in range(4):
+                before = Source(shape, np.empty(0)).r_e
+                fit = self._fit(shape, about, nucleus=nucleus, loose=loose)
+                shape = fit.source.shape
+                if abs(math.log(fit.source.r_e / before)) < 0.25 or self.binned.snr(fit) <= 0:
+                    break
+            if fit.source.radius < largest and (not loose or self.significance(fit) > STANDS):
+                return fit
+            fits.append(fit)
+        return fits[0]
 
     def _with_neighbours(self, fit: Fit) -> Fit:
         """Decide again on the compact sources that lie on a galaxy, and fit it once more."""
@@ -305,12 +339,10 @@ class Model:
         binned.subtract(new, glare=True)
         self.sources[index] = np.concatenate(new)
 
-    def settle(self) -> None:
-        """Fit each galaxy again, with all others subtracted and the noise as it is now known."""
-        for k, galaxy in enumerate(self.galaxies):
-            if galaxy.subtracted:
-                shape = galaxy.fit.source.shape
+    def settle(self, numbers: Iterable[int] | None = None) -> None:
+        """Fit all or some galaxies again, each with the others subtracted."""
+        for k in numbers or range(len(self.galaxies)):
+            if (galaxy := self.galaxies[k]).subtracted:
                 self.draw(galaxy, -1)
-                fit = self._grow(shape, shape, galaxy.nucleated)
-                self.galaxies[k] = self._judged(galaxy.seed, fit, shape)
+                self.galaxies[k] = self.refit(galaxy)
                 self.draw(self.galaxies[k], 1)

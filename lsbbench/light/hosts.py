@@ -155,7 +155,9 @@ def _fit_rings(
 
     shares = template[:, None, None] * counts
     precision = np.maximum((template[:, None, None] * shares).sum(0), 1e-20)
-    spread = LOPSIDED * (np.abs(levels[..., None]) + 1e-6)
+    # The sky may have taken a ring's level, and left its other terms.
+    steep = host.radii ** (2 * USUAL_FALL)
+    spread = LOPSIDED * (np.maximum.accumulate(np.abs(levels) * steep, 1) / steep + 1e-6)[..., None]
     prior = (
         np.eye(len(LOPSIDED)) * (1 / spread**2 + 1e-12 / (1 + levels[..., None] ** 2))[..., None]
     )

@@ -21,6 +21,8 @@ SHARE, SPREAD = 0.3, 0.8
 LARGEST = 0.5
 # In half-light radii: knots lie within the first, and chance is measured out to the second.
 REACH, AROUND = 2.5, 8.0
+# Background galaxies come in groups, so chance is given this much more than its due.
+CLUSTERING = 1.7
 
 
 class Knots:
@@ -48,7 +50,7 @@ class Knots:
         by_flux = np.exp(-0.5 * ((self._ln_flux[near] - typical) / SPREAD) ** 2) / SPREAD
         by_place = np.exp(-R_E_PER_SCALE_LENGTH * distance[near])
         by_place *= (R_E_PER_SCALE_LENGTH / source.radius) ** 2 / (2 * np.pi) ** 1.5
-        chance = self._density[near] * self._crowding(source, distance)
+        chance = CLUSTERING * self._density[near] * self._crowding(source, distance)
         odds = COUNTS[:, None] * by_flux * by_place / chance
         visible = COUNTS * ndtr((typical[:, 0] - self._ln_flux[len(rows) // 10]) / SPREAD)
         belief = softmax(np.log(CHANCES) - visible + np.log1p(odds).sum(1))

@@ -18,7 +18,9 @@ USUAL_WIDTHS, FEW = (2.5, 8.0), 3
 # Stars agree in width to this share.
 LOCUS_WIDTH = 0.12
 # A width that varies needs this many stars. Planes are tried through the brightest so many.
-LEAST_FOR_PLANE, ANCHORS = 10, 20
+LEAST_FOR_SURFACE, ANCHORS = 15, 20
+# It must fit this many more of them than one width does, and vary by this factor.
+GAINED, VARIES = 6, 1.2
 _HALF = 12
 # The bounds of a Moffat fit's height, x, y, FWHM, 1/β and base; heights are in the stamp's peak.
 _LOW, _HIGH = np.array([[0, -2, -2, 0.5, 0.01, -1], [5, 2, 2, 2 * WIDEST, 0.8, 1]])
@@ -41,26 +43,43 @@ def measure_fwhm(image: Floats, valid: Mask) -> tuple[float | None, int]:
     return float(np.median(widths[first : first + company[first]])), int(company[first])
 
 
-def fwhm_plane(image: Floats, valid: Mask) -> Floats | None:
-    """(a, b, c) for a FWHM of a + b x + c y pixels; None unless the stars' width clearly varies.
+def fwhm_surface(image: Floats, valid: Mask, corner: Floats, size: int) -> Floats | None:
+    """A FWHM that clearly varies, in the form of a row of `Mixture.widening`; else None.
 
-    Of all planes through three stars, the best has the most stars on it and the fewest under it.
+    Its x and y count from `corner`, in units of `size` pixels. Of all planes through three stars,
+    the best has the most stars on it and the fewest under it. It then bends to take in more.
     """
-    x, y, widths = _fit_stars(image, valid).T
-    if len(widths) < LEAST_FOR_PLANE:
+    stars = _fit_stars(image, valid)
+    if len(stars) < LEAST_FOR_SURFACE:
         return None
-    places = np.column_stack([np.ones(len(x)), x, y])
+    (x, y), widths = ((stars[:, :2] - corner) / size).T, stars[:, 2]
+    terms = np.column_stack([np.ones(len(x)), x, y, x * x, x * y, y * y])
     triples = np.array(list(itertools.combinations(range(min(len(x), ANCHORS)), 3)))
-    triples = triples[np.abs(np.linalg.det(places[triples])) > 0.02 * image.size]
-    tilted = np.linalg.solve(places[triples], widths[triples, None])[..., 0]
+    triples = triples[np.abs(np.linalg.det(terms[triples, :3])) > 0.02 * image.size / size**2]
+    tilted = np.linalg.solve(terms[triples, :3], widths[triples, None])[..., 0]
     planes = np.vstack([np.outer(widths, [1, 0, 0]), tilted])
-    ratio = widths / np.maximum(planes @ places.T, 1e-3) - 1
-    on_it = np.abs(ratio) < LOCUS_WIDTH / 2
-    merit = on_it.sum(1) - 2 * (ratio < -LOCUS_WIDTH).sum(1)
-    best = merit.argmax()
-    if merit[best] < max(LEAST_FOR_PLANE, 1.5 * merit[: len(x)].max()):
+
+    def merit(fitted: Floats) -> np.ndarray:
+        ratio = widths / np.maximum(fitted, 1e-3) - 1
+        return np.asarray(
+            (np.abs(ratio) < LOCUS_WIDTH / 2).sum(-1) - 2 * (ratio < -LOCUS_WIDTH).sum(-1)
+        )
+
+    merits = merit(planes @ terms[:, :3].T)
+    fitted = terms[:, :3] @ planes[merits.argmax()]
+    for _ in range(6):
+        on_it = np.abs(widths - fitted) < 1.5 * LOCUS_WIDTH * fitted
+        if on_it.sum() < LEAST_FOR_SURFACE:
+            return None
+        surface = np.linalg.lstsq(terms[on_it], widths[on_it])[0]
+        fitted = terms @ surface
+    low, high = np.sort(fitted[on_it])[[0, -1]]
+    if (
+        merit(fitted) < max(LEAST_FOR_SURFACE, merits[: len(x)].max() + GAINED)
+        or high < VARIES * low
+    ):
         return None
-    return np.linalg.lstsq(places[on_it[best]], widths[on_it[best]])[0]
+    return np.append(surface, [low, high])
 
 
 def _fit_stars(image: Floats, valid: Mask) -> Floats:

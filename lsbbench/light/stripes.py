@@ -33,19 +33,19 @@ def column_stripes(image: Floats, weight: Floats) -> Floats:
         np.array([piece.sum(0) for piece in np.split(a, starts[1:])])
         for a in (image.clip(-CLIP, CLIP) * weight, weight)
     )
-    pieces = flux / np.maximum(seen, 1)
+    # A piece without data has the column's mean.
+    pieces = (flux + flux.sum(0) / np.maximum(seen.sum(0), 1)) / (seen + 1)
     found, level = np.zeros(image.shape[1], bool), np.zeros(image.shape[1], np.float32)
     for width in WIDTHS:
         lines = _windows(pieces, width).mean(-1)
         profile = np.median(lines.reshape(-1, 3, lines.shape[1]).mean(1), axis=0)
-        white = 1.25 / np.sqrt(width * len(image))
+        scatter = clipped_statistics(lines - profile)[1]
         excess = profile - clipped_statistics(profile)[0]
         # Stripes may fill much of the image, so its quietest part sets the noise.
-        noise = max(np.quantile(np.abs(excess), 0.25) / 0.32, white)
+        noise = max(np.quantile(np.abs(excess), 0.25) / 0.32, 1.25 * scatter / np.sqrt(PIECES))
+        noise = np.maximum(noise, 1.25 / np.sqrt(width * seen.sum(0) + 1))
         faintest = np.sort(lines * np.sign(profile), axis=0)[PIECES // 6]
-        even = faintest + 1.3 * clipped_statistics(np.diff(lines, axis=0))[
-            1
-        ] / 2**0.5 > EVEN * np.abs(profile)
+        even = faintest + 1.3 * scatter > EVEN * np.abs(profile)
         new = _windows(even & (np.abs(excess) > THRESHOLD * noise), width + 2).any(-1) & ~found
         level[new], found = excess[new], found | new
     return level

@@ -31,6 +31,8 @@ DOME_STEP, DOME_SCALES = 3, 3
 CLIP = 3.0
 # A dome is wide from this many cells. A host's model may be off by this share of its light.
 WIDE_DOME, HOST_MISFIT = 150, 0.5
+# Its true light may reach past the model: as if smoothed over these cells, from up to these σ.
+SPILL_WIDTH, SPILL_LEVEL = 15.0, 4.0
 
 
 def fit_surface(
@@ -55,7 +57,9 @@ def fit_surface(
     )
     # A poor sky or host leaves wide domes of its own making, which the image never had.
     real = find_domes(cells + hosts - _polynomial(cells, weight, 1), weight, template)
-    misfit = np.where(real, HOST_MISFIT * np.tensordot(template, hosts, 1), np.inf)
+    light = np.tensordot(template, hosts, 1)
+    spilt = smooth(light.clip(0, SPILL_LEVEL), SPILL_WIDTH)
+    misfit = np.where(real, HOST_MISFIT * np.maximum(light, spilt), np.inf)
     for _ in range(MOST_ROUNDS if supple else 2):
         free = weight * ~find_domes(cells - sky, weight, template, misfit)
         seen = block_sum(free, node)
@@ -75,7 +79,7 @@ def find_domes(
 ) -> Mask:
     """The cells that lie under a significant dome of any size, or beside one.
 
-    A wide dome counts only if most of its light stands higher than `misfit`.
+    A wide dome counts only where it stands higher than `misfit`.
     """
     flux, seen = np.tensordot(template, cells * weight, 1), np.tensordot(template**2, weight, 1)
     found = np.zeros(flux.shape, bool)
@@ -91,12 +95,11 @@ def find_domes(
         height = (image - ground) * np.sqrt(4 * np.pi * cover) / noise
         islands, count = ndimage.label(height > DOME_EDGE)
         real = np.bincount(islands[height > DOME_PEAK], minlength=count + 1) > 0
+        domes, step = real[islands], DOME_STEP**k
         if misfit is not None:
-            step, light = DOME_STEP**k, (image - ground).ravel()
-            above = light * np.sign(light - misfit[::step, ::step].ravel())
             narrow = np.bincount(islands.ravel()) * step**2 < WIDE_DOME
-            real &= narrow | (np.bincount(islands.ravel(), above) > 0)
-        domes = grow(grow(real[islands], diagonals=True))
+            domes &= narrow[islands] | (image - ground > misfit[::step, ::step])
+        domes = grow(grow(domes, diagonals=True))
         wider = found | block_repeat(domes, DOME_STEP**k, found.shape)
         if not weight[:, ~wider].any():
             break

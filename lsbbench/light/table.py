@@ -28,9 +28,9 @@ def band_rows(
     arcsec, q, n = field.pixel_scale * binned.size, source.axis_ratio, math.exp(source.shape[5])
     r_e = source.r_e * arcsec
     # Errors grow with the sky's real noise at this size, and with any misfit.
-    scale = model.first_bank.gain(source.radius, *source.shape[:2]) * math.sqrt(
-        max(fit.chi2 / max(fit.blocks, 1), 1)
-    )
+    # Before the fits that noise holds the galaxies too, and after them it has lost its peaks.
+    gains = model.first_bank.gain(source.radius, *source.shape[:2]) * model.gain(source)
+    scale = math.sqrt(gains * max(fit.chi2 / max(fit.blocks, 1), 1))
     e = np.hypot(*source.shape[3:5])
     slope = np.array([1, *(source.shape[3:5] / (2 * max(e, 1e-6) * math.hypot(1, e)))])
     size_error = math.hypot(

@@ -48,16 +48,22 @@ def subtract_wings(binned: Binned, sources: Floats) -> dict[int, Rings]:
     A ring's level ignores a galaxy on one side. What is taken never exceeds the brightest
     plausible halo, which protects a galaxy that lies right under a star.
     """
-    wings = {}
-    for row, source in _bright(binned, sources).items():
-        gain = HIDDEN_LIGHT if _saturated(binned, source) else 1.0
-        # Far from a small source, its wings are the PSF's.
-        source = _round(source) if source.r_e < binned.fwhm else source
-        radii = _radii(binned, gain ** (1 / 3) * _reach(binned, source))
-        most = 2 * gain * _halo(binned, source, radii) * binned.template[:, None]
-        levels = np.clip(_ring_levels(binned, source, radii), -most, most)
-        wings[row] = _subtract(binned, source, radii, levels)
-    return wings
+    return {row: _own_wings(binned, source) for row, source in _bright(binned, sources).items()}
+
+
+def refit_wings(binned: Binned, wings: Rings) -> Rings:
+    """Put back the wings of one source, and subtract them anew."""
+    wings.subtract(binned, -1)
+    return _own_wings(binned, wings.centre)
+
+
+def _own_wings(binned: Binned, source: Source) -> Rings:
+    gain = HIDDEN_LIGHT if _saturated(binned, source) else 1.0
+    # Far from a small source, its wings are the PSF's.
+    source = _round(source) if source.r_e < binned.fwhm else source
+    radii = _radii(binned, gain ** (1 / 3) * _reach(binned, source))
+    most = 2 * gain * _halo(binned, source, radii) * binned.template[:, None]
+    return _subtract(binned, source, radii, _ring_levels(binned, source, radii).clip(-most, most))
 
 
 def _bright(binned: Binned, sources: Floats) -> dict[int, Source]:
@@ -69,7 +75,7 @@ def _bright(binned: Binned, sources: Floats) -> dict[int, Source]:
         np.rint(v).clip(0, n - 1).astype(int) for v, n in ((around.imag, ny), (around.real, nx))
     )
     glare = np.median(np.tensordot(binned.template, binned.glare[:, j, i], 1), axis=0)
-    bright = np.flatnonzero(_peak(light, core) > LEAST_HALO + 2 * glare)
+    bright = np.flatnonzero(_peak(light, core) > LEAST_HALO + 2 * glare.clip(0))
     return {int(row): Source.of(sources[row]) for row in bright[np.argsort(-light[bright])]}
 
 

@@ -9,14 +9,13 @@ import numpy as np
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
 from lsbbench.light import backdrop
-from lsbbench.light.binned import Binned, Source, semi_major_axes, stack_level
+from lsbbench.light.binned import Binned, Source, stack_level
 from lsbbench.light.compact import fit_peaks
 from lsbbench.light.foreground import Foreground, without_foreground
 from lsbbench.light.hosts import refine, star_radii, subtract_hosts
 from lsbbench.light.local_noise import with_local_noise
 from lsbbench.light.models.fitter import SHAPE
-from lsbbench.light.seeing import fwhm_plane
-from lsbbench.light.stripes import subtract_stripes
+from lsbbench.light.seeing import fwhm_surface
 from lsbbench.light.wings import subtract_wings
 from lsbbench.options import require_at_least, require_finite, require_positive
 from lsbbench.prepare.basic import BRIGHTEST, FINEST_MESH, BasicPrepare, dithered, rough_sky
@@ -69,7 +68,7 @@ class DeepPrepare:
         require_finite(min_mu_e=self.min_mu_e)
 
     def __call__(self, field: Field) -> Field:
-        field, binned = self._calibrated(dithered(replace(field, foreground=None)))
+        field, binned, constant = self._calibrated(dithered(replace(field, foreground=None)))
         data, sky = binned.residual.copy(), np.zeros_like(binned.residual)
         mesh = max((self.sky_mesh or 0) / field.pixel_scale / binned.size, FINEST_MESH)
         if self.sky_mesh:
@@ -95,38 +94,36 @@ class DeepPrepare:
         if self.sky_mesh:
             backdrop.refit_sky(binned, sky, mesh)
             if self.stripes:
-                subtract_stripes(binned, binned.weight * binned.trust(), STRIPE_LENGTH * mesh)
-        taken = Foreground(binned, sky, mesh * bool(self.sky_mesh), compact, wings, hosts)
+                backdrop.remove_stripes(binned, STRIPE_LENGTH * mesh)
+        taken = Foreground(binned, constant, sky, mesh * bool(self.sky_mesh), compact, wings, hosts)
         return without_foreground(field, data, taken)
 
-    def _calibrated(self, field: Field) -> tuple[Field, Binned]:
-        """The field with its noise and PSF, of which both may vary, and with its sky still in."""
+    def _calibrated(self, field: Field) -> tuple[Field, Binned, Floats]:
+        """The field with its noise and PSF, which may vary; binned; and the constant it has lost."""
         flat = BasicPrepare(self.sky_mesh and ROUGH_MESH * field.pixel_scale)(field)
         level, unit = rough_sky(field)
+        level = level * bool(self.sky_mesh)
         with np.errstate(over="ignore"):  # what overflows is clipped anyway
-            images = np.subtract(field.images, level * bool(self.sky_mesh), dtype=np.float32)
+            images = np.subtract(field.images, level, dtype=np.float32)
         np.clip(images, -BRIGHTEST * unit, BRIGHTEST * unit, out=images)
         images *= field.valid
         field, binned = with_local_noise(replace(flat, images=images))
 
         for k, width in enumerate(field.psf_fwhm_pixels):
-            if (plane := fwhm_plane(flat.images[k] / float(flat.sigma[k]), flat.valid[k])) is None:
-                continue
-            (ny, nx), (x, y) = field.shape, binned.corner
-            corners = plane @ [[1, 1, 1, 1], [0, 0, nx, nx], [0, ny, 0, ny]]
-            log.info(
-                "%s: the PSF is %.1f to %.1f pixels wide", field.names[k], *np.sort(corners)[::3]
-            )
-            # A width that was given holds somewhere on the image, whatever the stars say.
-            moved = np.array([plane @ [1, x, y], *plane[1:] * binned.size])
-            binned.mixture.widening[k] = moved / np.clip(width, corners.min(), corners.max())
-        return field, binned
+            image = flat.images[k] / float(flat.sigma[k])
+            if (
+                surface := fwhm_surface(image, flat.valid[k], binned.corner, binned.size)
+            ) is not None:
+                log.info("%s: the PSF is %.1f to %.1f pixels wide", field.names[k], *surface[-2:])
+                # A width that was given holds somewhere on the image, whatever the stars say.
+                binned.mixture.widening[k] = surface / np.clip(width, *surface[-2:])
+        return field, binned, level
 
     def _sort(self, sources: Floats, field: Field, binned: Binned) -> tuple[Floats, Floats]:
         """Return the sources that stay subtracted, and the diffuse ones that go back."""
         fluxes = sources[:, SHAPE:] @ binned.template
         brightest = stack_level(field, binned, self.min_mu_e) * 2 * math.pi
-        diffuse = semi_major_axes(sources) >= self.min_size * binned.fwhm_at(*sources[:, :2].T)
+        diffuse = binned.extended(sources, self.min_size)
         diffuse &= fluxes < brightest * np.exp(2 * sources[:, 2])
         for k in np.flatnonzero(diffuse):
             source = Source.of(sources[k])

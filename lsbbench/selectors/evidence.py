@@ -7,11 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from astropy.table import Table
 
+from lsbbench.catalog import KINDS, LOOKS, Flag
 from lsbbench.field import Field
 from lsbbench.filters import typical_colours
-from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.light.evidence import weigh
 from lsbbench.light.galaxies import Model, Seed
+from lsbbench.light.looks import cut_stamps, describe
 from lsbbench.options import require_between, require_finite, require_positive
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
@@ -23,6 +25,9 @@ REJECTED, RULED_OUT = -100.0, -50.0
 LEAST_SNR = 2.0
 # No row with a lower ``snr`` is selected.
 LEAST_SELECTED_SNR = 3.0
+# A row is part of a galaxy of this score if it lies within so many of its half-light radii, has
+# under this share of its size, and is this many magnitudes fainter.
+LIKELY, PART_REACH, PART_SIZE, PART_FAINTER = 0.0, 2.5, 0.5, 1.5
 
 
 @register("selector", "evidence")
@@ -50,13 +55,13 @@ class EvidenceSelector:
 
     min_score: float = 0.75
     min_axis_ratio: float = 0.2
-    max_central: float = 1.0
+    max_central: float = 4.0
     max_one_band: float = 0.85
     max_hollow: float = 0.7
     min_mu_e: float | None = 23.5
 
     def __post_init__(self) -> None:
-        require_finite(min_score=self.min_score)
+        require_finite(min_score=self.min_score, min_mu_e=self.min_mu_e or 0)
         require_between(0, 1, min_axis_ratio=self.min_axis_ratio)
         require_positive(
             max_central=self.max_central, max_one_band=self.max_one_band, max_hollow=self.max_hollow
@@ -70,12 +75,13 @@ class EvidenceSelector:
         candidates: Table,
     ) -> Table:
         network, earlier = shipped(), np.asarray(candidates["rejected_by"])
-        names = [*network.inputs, "hollow"]
-        of = dict(zip(names, evidence_on(field, detections, candidates, names).T, strict=True))
-        evidence = np.column_stack([of[name] for name in network.inputs])
-        weighed = np.isfinite(evidence).all(1)
-        score = np.full(len(candidates), RULED_OUT)
-        score[weighed] = np.maximum(network(evidence[weighed]), RULED_OUT + 1)
+        evidence = evidence_on(field, detections, candidates, network.inputs)
+        of, weighed = (
+            dict(zip(network.inputs, evidence.T, strict=True)),
+            np.isfinite(evidence).all(1),
+        )
+        odds, kinds, in_cirrus = network(np.nan_to_num(evidence))
+        score = np.maximum(odds, RULED_OUT + 1)
         brightest = (self.min_mu_e or -np.inf) - typical_colours(detections.meta["bands"])[0]
         hard = {
             "too_bright": np.asarray(candidates["mu_e"]) < brightest,
@@ -86,13 +92,29 @@ class EvidenceSelector:
             "one_band": of["one_band"] > self.max_one_band,
             "hollow": of["hollow"] > self.max_hollow,
         }
-        score[np.any(list(hard.values()), axis=0)] = RULED_OUT
+        score[np.any(list(hard.values()), axis=0) | (earlier != "")] = RULED_OUT
+        hard["part"] = _parts(candidates, score > LIKELY, detections.meta["pixel_scale"])
+        score[hard["part"]] = RULED_OUT
         rules = [earlier != "", *hard.values(), score < self.min_score]
         judged = candidates.copy()
         judged["rejected_by"] = np.select(rules, [earlier, *hard, "low_score"], "")
         judged["selected"] = judged["rejected_by"] == ""
         judged["score"] = np.where(earlier != "", REJECTED, score)
+        judged["looks_like"] = np.where(weighed, np.array(KINDS)[kinds], "")
+        judged["flags"][weighed & in_cirrus] |= Flag.IN_CIRRUS
         return judged
+
+
+def _parts(candidates: Table, likely: Mask, pixel_scale: float) -> Mask:
+    """The rows that are small clumps on a `likely` galaxy. On an impostor, one may be a dwarf."""
+    of = {name: np.asarray(candidates[name]) for name in candidates.colnames}
+    points, parts = (of["x"] + 1j * of["y"]) * pixel_scale, np.zeros(len(candidates), bool)
+    for k in np.flatnonzero(likely):
+        offset = (points - points[k]) * np.exp(-1j * np.radians(of["position_angle"][k]))
+        on_it = np.hypot(offset.real, offset.imag / of["axis_ratio"][k]) < PART_REACH * of["r_e"][k]
+        small = (of["r_e"] < PART_SIZE * of["r_e"][k]) & (of["mag"] > of["mag"][k] + PART_FAINTER)
+        parts |= on_it & small
+    return parts
 
 
 def evidence_on(field: Field, detections: Table, candidates: Table, names: list[str]) -> Floats:
@@ -116,8 +138,8 @@ def evidence_on(field: Field, detections: Table, candidates: Table, names: list[
     model.fit_seeds(seeds, LEAST_SNR)
     model.look_again()
     model.settle()
-    for galaxy in model.galaxies:
-        if galaxy.snr >= LEAST_SNR:
-            found = weigh(model, galaxy, field)
-            evidence[galaxy.seed] = [found[name] for name in names]
+    fitted = [galaxy for galaxy in model.galaxies if galaxy.subtracted and galaxy.snr >= LEAST_SNR]
+    for galaxy, looks in zip(fitted, describe(cut_stamps(model, fitted, field)), strict=True):
+        found = weigh(model, galaxy, field) | dict(zip(LOOKS, looks, strict=True))
+        evidence[galaxy.seed] = [found[name] for name in names]
     return evidence

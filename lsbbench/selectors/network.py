@@ -7,10 +7,11 @@ from importlib import resources
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import logsumexp
 
-from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.arrays import Floats, Ints, Mask
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE = "evidence.json"
 
 
@@ -27,7 +28,9 @@ class Network:
     mean, spread
         It is then standardised with these.
     hidden, output
-        Weights, each with the bias last: (network, input + 1, unit) and (network, unit + 1).
+        Weights, each with the bias last: (network, input + 1, unit) and (network, unit + 1, output).
+        The outputs are a log probability for each of `lsbbench.catalog.KINDS`, up to a constant,
+        and the log odds of lying in cirrus.
     """
 
     inputs: list[str]
@@ -38,16 +41,13 @@ class Network:
     hidden: Floats
     output: Floats
 
-    def standardise(self, evidence: Floats) -> Floats:
-        """(row, input) as the first layer takes it, with a column of ones."""
+    def __call__(self, evidence: Floats) -> tuple[Floats, Ints, Mask]:
+        """For each (row, input): the log odds of a dwarf, its likeliest kind, and if in cirrus."""
         z = (np.clip(evidence, self.low, self.high) - self.mean) / self.spread
-        return np.column_stack([z, np.ones(len(z))])
-
-    def __call__(self, evidence: Floats) -> Floats:
-        """The log odds of each row of (row, input)."""
-        units = np.tanh(self.standardise(evidence) @ self.hidden)
-        odds = np.einsum("nru,nu->nr", units, self.output[:, :-1]) + self.output[:, -1:]
-        return np.asarray(odds.mean(0))
+        units = np.tanh(z @ self.hidden[:, :-1] + self.hidden[:, -1:])
+        outputs = (units @ self.output[:, :-1] + self.output[:, -1:]).mean(0)
+        odds = outputs[:, 0] - logsumexp(outputs[:, 1:-1], axis=1)
+        return odds, outputs[:, :-1].argmax(1), outputs[:, -1] > 0
 
     def to_json(self) -> str:
         """The text of `FILE`."""

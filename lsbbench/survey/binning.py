@@ -11,7 +11,6 @@ from lsbbench.imaging.blocks import block_sum
 from lsbbench.imaging.boxes import Box, inside, overlap, shape_of, whole
 from lsbbench.light.binned import FLOOR
 from lsbbench.light.models.fitter import SHAPE
-from lsbbench.light.models.mixture import mixture_for
 from lsbbench.light.models.painter import paint
 
 # A binned pixel with less than this share of its weight is missing.
@@ -27,15 +26,16 @@ class Binner:
         self._raw, self._prepared, self._taken = raw, prepared, prepared.foreground
         self._core = inside(core, whole(raw.shape, raw.origin))
         # Everything is summed once on the foreground's grid, and then moved to the grid wanted.
-        self._step = self._taken.size if self._taken else finest
-        self._cover = block_sum(raw.valid, self._step) / np.float32(self._step**2)
+        self._step = self._taken.binned.size if self._taken else finest
+        self._covers = self._taken.binned.covers if self._taken else whole(raw.shape)
+        self._cover = block_sum(raw.valid[:, *self._covers], self._step) / np.float32(self._step**2)
 
     def picture(self, size: int) -> Floats:
         """All the light but the sky."""
-        light = self._mean(self._prepared.images)
-        if taken := self._taken:
-            light += (taken.model + taken.held_back) * taken.unit[:, None, None]
-        return self._rebin(light, self._cover, size)
+        if not (taken := self._taken):
+            return self._rebin(self._mean(self._prepared.images), self._cover, size)
+        sky = taken.sky * taken.binned.unit[:, None, None] + taken.level
+        return self._rebin(self._mean(self._raw.images) - sky, self._cover, size)
 
     def diffuse(self, size: int) -> Floats:
         """All the light but that of faint compact sources.
@@ -44,13 +44,12 @@ class Binner:
         """
         light, weight = self._mean(self._raw.images), self._cover
         if taken := self._taken:
-            faint = np.zeros(light.shape, np.float32)
-            mixture = mixture_for(self._prepared.psf_fwhm_pixels, taken.size)
-            in_sigma = np.linalg.norm(taken.sources[:, SHAPE:], axis=1) * taken.size / size
+            faint, binned = np.zeros(light.shape, np.float32), taken.binned
+            in_sigma = np.linalg.norm(taken.sources[:, SHAPE:], axis=1) * binned.size / size
             for source in taken.sources[in_sigma < FAINT]:
-                paint(faint, mixture, source[:SHAPE], source[SHAPE:], 1.0, FLOOR)
-            light -= faint * taken.unit[:, None, None]
-            weight = weight * taken.sound
+                paint(faint, binned.mixture, source[:SHAPE], source[SHAPE:], 1.0, FLOOR)
+            light -= faint * binned.unit[:, None, None]
+            weight = weight * (binned.weight > 0)
         return self._rebin(light, weight, size)
 
     def noise(self, size: int) -> Floats | None:
@@ -61,12 +60,13 @@ class Binner:
         return self._rebin(noise, self._cover, size) / size
 
     def _mean(self, images: Floats) -> Floats:
-        return block_sum(images, self._step) / np.maximum(self._cover * self._step**2, 1)
+        total = block_sum(images[:, *self._covers], self._step)
+        return total / np.maximum(self._cover * self._step**2, 1)
 
     def _rebin(self, values: Floats, weight: Floats, size: int) -> Floats:
         rows, columns = (
-            _shares(span, size, count, self._step)
-            for span, count in zip(self._core, values.shape[1:], strict=True)
+            _shares(span, size, covered, self._step)
+            for span, covered in zip(self._core, self._covers, strict=True)
         )
         light, seen = (
             np.array([(columns @ (rows @ band).T).T for band in each], np.float32)
@@ -75,12 +75,12 @@ class Binner:
         return light / np.where(seen < LEAST_WEIGHT, np.float32("nan"), seen)
 
 
-def _shares(span: slice, size: int, count: int, step: int) -> sparse.csr_array:
-    """How much of each bin of `size` pixels in `span` each of `count` blocks of `step` covers."""
-    pixels = np.arange(span.start, span.stop)
-    places = (pixels - span.start) // size, pixels // step
-    shares = np.full(len(pixels), 1 / size, np.float32)
-    return sparse.csr_array((shares, places), shape=(places[0][-1] + 1, count))
+def _shares(span: slice, size: int, covered: slice, step: int) -> sparse.csr_array:
+    """How much of each bin of `size` pixels in `span` each block of `step` in `covered` holds."""
+    pixels = np.arange(max(span.start, covered.start), min(span.stop, covered.stop))
+    places = (pixels - span.start) // size, (pixels - covered.start) // step
+    shape = -((span.start - span.stop) // size), -((covered.start - covered.stop) // step)
+    return sparse.csr_array((np.full(len(pixels), 1 / size, np.float32), places), shape=shape)
 
 
 def binned_box(box: Box, size: int) -> Box:

@@ -67,7 +67,10 @@ def search_binned(pipeline: Pipeline, job: LargeJob) -> bytes:
     )
     origin = job.tile.box[1].start, job.tile.box[0].start
     light = np.where(valid, job.light, 0).astype(np.float32)
-    field = usable(Field(light, valid, bands, scale, noise, origin=origin))
+    stars = images.stars
+    if stars is not None:
+        stars = np.column_stack([(stars[:, :2] + 0.5) / job.size - 0.5, stars[:, 2]])
+    field = usable(Field(light, valid, bands, scale, noise, origin=origin, stars=stars))
     if not field.valid.any():
         return packed({})
     result = pipeline(field)

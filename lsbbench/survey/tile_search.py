@@ -10,9 +10,9 @@ import numpy as np
 from lsbbench.errors import InputError
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
-from lsbbench.imaging.blocks import block_repeat
 from lsbbench.imaging.boxes import Box, inside
 from lsbbench.imaging.noise import correlation_gain
+from lsbbench.light.foreground import unfaded
 from lsbbench.pipeline import Pipeline, Result
 from lsbbench.survey import class_maps
 from lsbbench.survey.binning import Binner
@@ -111,8 +111,4 @@ def _binned(raw: Field, result: Result, job: TileJob) -> Arrays:
 
 def _prepared_pixels(field: Field, core: Box) -> Floats:
     """The data less their sky and foreground, with what was faded under bright sources put back."""
-    images: Floats = field.images
-    if taken := field.foreground:
-        held_back = taken.held_back * taken.unit[:, None, None]
-        images = images + block_repeat(held_back, taken.size, field.shape)
-    return np.where(field.valid, images, np.nan)[:, *core].astype(np.float32)
+    return np.where(field.valid, unfaded(field), np.nan)[:, *core].astype(np.float32)

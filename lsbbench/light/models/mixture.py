@@ -16,6 +16,8 @@ LOWEST_N, HIGHEST_N, N_STEPS = 0.5, 4.0, 19
 WIDTHS = 2 / FWHM_PER_SIGMA * 1.55 ** np.arange(-7, 6)
 # The PSF is a Moffat profile of this β, made of Gaussians with these σ, in FWHM.
 BETA, PSF_WIDTHS = 3.5, np.array([0.36, 0.66, 1.45])
+# The `Mixture.widening` of a PSF that is the same everywhere.
+EVEN = np.array([1.0, 0, 0, 0, 0, 0, 1, 1])
 # The Gaussians' shares of the light, which training/mixtures.py fits.
 TABLE = Path(__file__).with_suffix(".json")
 
@@ -30,7 +32,8 @@ class Mixture(NamedTuple):
     psf_variances, psf_shares
         The PSF's: (band, Gaussian) in pixels², without the pixel's own; and summing to 1.
     widening
-        (band, 3): a + b x + c y multiplies the PSF's width at a place. See `painter.at_place`.
+        (band, 8): a factor on the PSF's width, as its terms in 1, x, y, x², xy and y², and its
+        least and greatest value.
     """
 
     variances: Floats
@@ -43,7 +46,7 @@ class Mixture(NamedTuple):
 def mixture_for(psf_fwhm: Floats, binning: int) -> Mixture:
     """The mixture on pixels `binning` times as wide as those in which `psf_fwhm` is given."""
     widths = np.array([before_pixel(fwhm) for fwhm in psf_fwhm]) / binning
-    psf, even = np.outer(widths, PSF_WIDTHS) ** 2, np.tile([1.0, 0, 0], (len(widths), 1))
+    psf, even = np.outer(widths, PSF_WIDTHS) ** 2, np.tile(EVEN, (len(widths), 1))
     return Mixture(WIDTHS**2, _shares("sersic"), psf, _shares("psf"), even)
 
 

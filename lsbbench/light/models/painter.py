@@ -36,12 +36,19 @@ def share_of(mixture: Mixture, ln_n: float, j: int) -> tuple[float, float]:
 
 
 @kernel
+def widening_at(row: Floats, x: float, y: float) -> float:
+    """Evaluate one band's row of `Mixture.widening`."""
+    factor = row[0] + x * (row[1] + x * row[3] + y * row[4]) + y * (row[2] + y * row[5])
+    return float(min(max(factor, row[6]), row[7]))
+
+
+@kernel
 def at_place(mixture: Mixture, x: float, y: float) -> Mixture:
     """The mixture with the PSF that each band has at (x, y), and that now holds everywhere."""
     variances, even = mixture.psf_variances.copy(), np.zeros_like(mixture.widening)
     for band in range(len(variances)):
-        plane, even[band, 0] = mixture.widening[band], 1
-        variances[band] *= max(plane[0] + plane[1] * x + plane[2] * y, 0.3) ** 2
+        variances[band] *= widening_at(mixture.widening[band], x, y) ** 2
+        even[band, 6] = even[band, 7] = 1
     return Mixture(mixture.variances, mixture.shares, variances, mixture.psf_shares, even)
 
 

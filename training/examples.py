@@ -1,0 +1,93 @@
+"""What the detector makes of simulated fields, and what each candidate really is."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lsbbench import Pipeline, stage
+from lsbbench.catalog import EVIDENCE, KINDS
+from lsbbench.evaluation.matching import Matching
+from lsbbench.filters import typical_colours
+from lsbbench.imaging.boxes import around
+from lsbbench.imaging.noise import DEPTH_BOX
+from lsbbench.simulation import load_scene, simulate
+from lsbbench.survey.checkpoints import packed
+from training.surveys import BINNING, draw
+
+# Background galaxies that pass for LSB are not what is sought, but nor are they wrong.
+LOOKALIKE_WEIGHT = 0.4
+# A false candidate is put down to a kind of light that has this share of its surface brightness.
+BLAME = 0.25
+# In arcsec: a candidate lies in cirrus if that shows within so far of its half-light circle.
+CIRRUS_REACH = 20.0
+
+
+def examine(field):
+    """The default detector's accepted candidates, with the evidence and the stamp of each."""
+    default, stamps = Pipeline(), []
+
+    def detector(field, segmentations):
+        detections, cut = default.detector.examine(field, segmentations)
+        stamps.extend(cut)
+        return detections
+
+    lenient = stage("selector", "cuts", min_scale_length=None)
+    result = replace(default, detector=detector, selector=lenient)(field)
+    detections = result.detections
+    rows = result.catalog[detections["rejected_by"][result.catalog["detection"] - 1] == ""]
+    rows["selected"], rows["score"], own = True, rows["snr"], rows["detection"] - 1
+    evidence = np.column_stack([detections[f"ev_{name}"][own] for name in EVIDENCE])
+    weighed = np.cumsum(np.isfinite(detections["ev_significance"])) - 1
+    return rows, evidence, np.array(stamps)[weighed[own] // len(field.bands)]
+
+
+def examples(number):
+    """A checkpoint with one field's candidates: what the networks see, and what they should say."""
+    field, truth, layers = draw(number)
+    rows, evidence, stamps = examine(field)
+    kind, cirrus = np.reshape([_blame(row, field, layers) for row in rows], (-1, 2)).T
+    in_g = Matching.lookalike_mu_e - typical_colours(field.names)[0]
+    matching, weight = Matching(lookalike_mu_e=in_g), np.ones(len(rows))
+    mocks, others = truth[truth["kind"] == "mock"], truth[truth["kind"] != "mock"]
+    pieces = Matching(radius_r_e=1.5).pairs(mocks, rows, field.pixel_scale, any_size=True)[1]
+    kind[pieces] = np.where(kind == KINDS.index("noise"), KINDS.index("blend"), kind)[pieces]
+    lookalikes = matching.lookalikes(others)
+    for real, name, share in (
+        (others[np.isin(others["kind"], ["galaxy", "host"])], "galaxy", 1),
+        (lookalikes[lookalikes["kind"] == "galaxy"], "dwarf", LOOKALIKE_WEIGHT),
+        (mocks, "dwarf", 1),
+    ):
+        match = matching.assign(real, rows, field.pixel_scale)
+        kind[match[match >= 0]], weight[match[match >= 0]] = KINDS.index(name), share
+    area = field.valid.any(0).sum() * (field.pixel_scale / 3600) ** 2
+    seen = {"evidence": evidence, "stamps": stamps.astype(np.float16)}
+    return packed(seen | {"kind": kind, "cirrus": cirrus, "weight": weight, "area": [area]})
+
+
+def _blame(row, field, layers):
+    """The kind of a candidate that matches no galaxy, and whether it lies in cirrus."""
+    x, y, radius = np.array([row["x"], row["y"], row["r_e"] / field.pixel_scale]) / BINNING
+    shape, zero_point = layers["cirrus"].shape, field.bands[0].zero_point
+    own = 10 ** (0.4 * (zero_point - np.fmin(row["mu_e"], 30))) * field.pixel_scale**2
+    under = {
+        name: abs(light[around(x, y, int(radius), shape)]).mean() for name, light in layers.items()
+    }
+    under["noise"] = BLAME * own
+    near = around(x, y, int(radius + CIRRUS_REACH / field.pixel_scale / BINNING), shape)
+    image = field.images[0][field.valid[0]][:20_000]
+    noise = np.median(np.abs(np.diff(image))) * field.pixel_scale / DEPTH_BOX
+    return KINDS.index(max(under, key=under.get)), int(layers["cirrus"][near].std() > 1.5 * noise)
+
+
+def probe():
+    """The evidence on the mocks of one fixed scene. It is stored with the networks, so that a test
+    can tell when the formulae are no longer those that they learned from.
+    """
+    mocks = {"mu_e": ["uniform", 24.5, 26.5], "r_e": ["uniform", 2.5, 6], "nucleated": 0.4}
+    mocks |= {"nucleus": 3, "trials": 1, "placement": {"per_image": 16, "margin": 0}}
+    spirals = {"count": 1, "r_e": 8}
+    field, truth = simulate(load_scene("ngvs_field", size=768, spirals=spirals, mocks=mocks), 1)
+    rows, evidence, stamps = examine(field)
+    match = Matching().assign(truth[truth["kind"] == "mock"], rows, field.pixel_scale)
+    planes = np.abs(stamps).mean((1, 2))
+    return np.column_stack([evidence, planes])[match[match >= 0]]
