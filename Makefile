@@ -21,7 +21,7 @@ package:
 	PYTHON=$(PYTHON) .ci/check-package
 
 # Fit the stored Gaussian mixtures again, and retrain selector=evidence on fresh simulations.
-model: .venv/.run
+model: .venv/.train
 	$(BIN)/python -m training.mixtures
 	$(BIN)/python -m training.train
 
@@ -36,6 +36,6 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-.venv/.test .venv/.lint: .venv/.%: pyproject.toml | $(BIN)/pip
+.venv/.test .venv/.lint .venv/.train: .venv/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	@touch $@ .venv/.run

@@ -37,9 +37,9 @@ def test_the_default_selects_eleven_and_measures_them_as_published(sky):
     found = [(galaxy, rows[0]) for galaxy, rows in ultra_diffuse(sky, Pipeline()) if len(rows) == 1]
     assert len(found) >= 11
     offsets = [
-        (row["mag"] - float(galaxy["mag_g"]), row["r_e"] / float(galaxy["r_e"]) - 1)
+        (row["mag"] - float(galaxy["mag_g"]), row["r_e"] / float(galaxy["r_e_free_n"]) - 1)
         for galaxy, row in found
-        if galaxy["mag_g"]
+        if galaxy["r_e_free_n"]
     ]
     assert (np.abs(np.median(offsets, axis=0)) < [0.2, 0.15]).all()
 

@@ -1,6 +1,7 @@
 """What the detector makes of simulated fields, and what each candidate really is."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -20,6 +21,8 @@ LOOKALIKE_WEIGHT = 0.4
 BLAME = 0.25
 # In arcsec: a candidate lies in cirrus if that shows within so far of its half-light circle.
 CIRRUS_REACH = 20.0
+# What `probe` gave when the shipped networks were trained.
+PROBE = Path(__file__).with_name("probe.json")
 
 
 def examine(field):

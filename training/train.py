@@ -21,9 +21,8 @@ from lsbbench.selectors.evidence import EvidenceSelector
 from lsbbench.selectors.network import FILE, Network
 from lsbbench.survey.checkpoints import Checkpoints
 from lsbbench.survey.executor import run_jobs
-from training.examples import examples, probe
+from training.examples import PROBE, examples, probe
 
-PROBE = Path(__file__).with_name("probe.json")
 CHANNELS, NETWORKS, UNITS = (16, 24, 32), 4, 40
 BATCH, RATE, DECAY = 256, 4e-3, 0.08
 # How much the kind of an impostor and the cirrus flag count, beside telling dwarfs from the rest.
@@ -64,7 +63,7 @@ class Networks(nn.Module):
 
 
 def loss(outputs, kind, cirrus, weight):
-    """The weighted cross-entropy of dwarf against impostor, of the impostor's kind, and of cirrus."""
+    """The cross-entropy of dwarf against impostor, of the impostor's kind, and of cirrus."""
     chances, dwarf = outputs[..., :-1].log_softmax(-1), kind == 0
     either = torch.where(dwarf, chances[..., 0], chances[..., 1:].logsumexp(-1))
     which = chances[:, torch.arange(len(kind)), kind] - either

@@ -9,7 +9,7 @@ import numpy as np
 from lsbbench.field import Field
 from lsbbench.filters import typical_colours
 from lsbbench.imaging.arrays import Floats, Mask
-from lsbbench.imaging.blocks import block_mean
+from lsbbench.imaging.blocks import block_interpolate, block_mean, block_median
 from lsbbench.imaging.boxes import Box, around, bounds
 from lsbbench.imaging.jit import f32, kernel, unsigned
 from lsbbench.imaging.noise import noise_between
@@ -25,6 +25,8 @@ CELL = 3.0
 SOFTNESS = 0.4
 # No pixel is trusted less, so that the fading of an image can be undone.
 LEAST_TRUST = 1e-12
+# In pairs of pixels: the cells of a rough sky, above which the noise is measured.
+GROUND = 16
 # A prior this wide leaves a term free.
 FREE = 1e9
 
@@ -255,5 +257,8 @@ def _stack(pixels: Pixels, template: Floats, image: Floats, total: Floats) -> No
 def _white_noise(image: Floats, weight: Floats, depth: Floats, least: float) -> float:
     """The σ that independent pixels would need, to be as noisy as these on the scale of a PSF."""
     blocks, count = block_mean(image, weight > 0.99, 2)
+    # A steep sky is no noise.
+    ground = np.nan_to_num(block_median(blocks, count == 4, GROUND))
+    blocks -= block_interpolate(ground, GROUND, blocks.shape) if min(ground.shape) > 2 else 0
     root = np.sqrt(block_mean(np.broadcast_to(depth, image.shape), weight > 0.99, 2)[0])
     return max(2 * noise_between(blocks, count == 4, 2, root), 0.7 * least)

@@ -55,6 +55,10 @@ KEEP_OFF, CERTAIN = 2.5, 6.0
 UNDER = 0.02
 # A fit has run away at this many times the largest size that is sought.
 TOO_LARGE = 1.5
+# In PSF widths: a fit with a smaller r_e is of a point that `compact` missed.
+POINT = 0.7
+# A galaxy whose r_e is over this share of the image can't be told from the sky.
+WIDEST = 1 / 3
 
 
 class Seed(NamedTuple):
@@ -101,7 +105,8 @@ class Model:
 
     def __init__(self, field: Field, largest: float, nuclei: bool = True) -> None:
         self.binned, self.nuclei = Binned.of(field), nuclei
-        self.largest = largest / field.pixel_scale / self.binned.size
+        widest = max(self.binned.residual.shape) * WIDEST / TOO_LARGE
+        self.largest = min(largest / field.pixel_scale / self.binned.size, widest)
         # The first bank still shows the trails and stripes that fits go on to take out in pieces.
         self.first_bank = self.bank = filter_bank(self.binned, self.largest)
         none, flat = np.empty((0, SHAPE + len(field.bands))), np.zeros_like(self.binned.residual)
@@ -140,18 +145,22 @@ class Model:
 
     def refit_backdrop(self) -> None:
         """Fit the large-scale light around the galaxies. At first it took some of theirs."""
-        binned, under = self.binned, np.zeros(self.sky.shape[1:], bool)
+        # Each pixel has the flux of the brightest galaxy that lies on it.
+        binned, under = self.binned, np.zeros(self.sky.shape[1:])
         for source in (g.fit.source for g in self.galaxies if g.subtracted and g.snr > CERTAIN):
             box = binned.box(source, KEEP_OFF * source.r_e)
             y, x = np.ogrid[box]
-            under[box] |= source.distance(x, y) < KEEP_OFF * source.r_e
+            on_it = source.distance(x, y) < KEEP_OFF * source.r_e
+            under[box] = np.maximum(under[box], on_it * (source.fluxes @ binned.template))
         around = replace(binned, weight=binned.weight * np.where(under, UNDER, 1).astype("f4"))
         self.hosts = [refine(around, host) for host in self.hosts]
         if self.mesh:
             refit_sky(around, self.sky, self.mesh)
         for row, wings in self.wings.items():
             if under[binned.box(wings.centre, wings.radii[-4])].any():
-                self.wings[row] = refit_wings(around, wings)
+                self.wings[row] = refit_wings(
+                    around, wings, under[binned.box(wings.centre, 0)].item()
+                )
 
     def significance(self, fit: Fit) -> float:
         """The signal-to-noise ratio, with the noise that the sky really has at the fit's size."""
@@ -340,9 +349,10 @@ class Model:
         self.sources[index] = np.concatenate(new)
 
     def settle(self, numbers: Iterable[int] | None = None) -> None:
-        """Fit all or some galaxies again, each with the others subtracted."""
+        """Fit all or some galaxies again, each with the others subtracted. Points can stay."""
         for k in numbers or range(len(self.galaxies)):
-            if (galaxy := self.galaxies[k]).subtracted:
+            galaxy = self.galaxies[k]
+            if galaxy.subtracted and galaxy.fit.source.r_e > POINT * self.binned.fwhm:
                 self.draw(galaxy, -1)
                 self.galaxies[k] = self.refit(galaxy)
                 self.draw(self.galaxies[k], 1)

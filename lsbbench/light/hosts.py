@@ -176,7 +176,7 @@ def _fit_rings(
     light[..., 0] = _filled(light[..., 0], seen)
     outside = np.maximum(host.radii / host.centre.r_e, 1e-3)
     for level, weights in zip(light[..., 0], counts.sum(2) + 1e-6, strict=True):
-        # Out there its light only falls, and a rise is a neighbour's. A moat in the sky may be real.
+        # Out there its light only falls, and a rise is a neighbour's. A moat may be real.
         if (far := outside > 1).any():
             falling = isotonic_regression(
                 level[far].clip(0), weights=weights[far], increasing=False

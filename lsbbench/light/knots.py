@@ -35,7 +35,7 @@ class Knots:
         order = np.argsort(flux)[np.count_nonzero(flux <= 0) :]
         self._model, self._rows, self._ln_flux = model, rows[order], np.log(flux[order])
         within = [np.searchsorted(self._ln_flux, self._ln_flux + step) for step in (-0.5, 0.5)]
-        self._density = (within[1] - within[0]) / model.area  # a pixel, and a unit of ln flux
+        self._alike = within[1] - within[0]  # the number to a unit of ln flux
 
     def light(self, galaxy: Galaxy) -> Floats:
         """Each band's flux in the knots that a galaxy is expected to own."""
@@ -50,7 +50,9 @@ class Knots:
         by_flux = np.exp(-0.5 * ((self._ln_flux[near] - typical) / SPREAD) ** 2) / SPREAD
         by_place = np.exp(-R_E_PER_SCALE_LENGTH * distance[near])
         by_place *= (R_E_PER_SCALE_LENGTH / source.radius) ** 2 / (2 * np.pi) ** 1.5
-        chance = CLUSTERING * self._density[near] * self._crowding(source, distance)
+        on_it = (np.abs(self._ln_flux[near] - self._ln_flux[near, None]) < 0.5).sum(1)
+        elsewhere = (np.maximum(self._alike[near] - on_it, 0) + 1) / self._model.area
+        chance = CLUSTERING * elsewhere * self._crowding(source, distance)
         odds = COUNTS[:, None] * by_flux * by_place / chance
         visible = COUNTS * ndtr((typical[:, 0] - self._ln_flux[len(rows) // 10]) / SPREAD)
         belief = softmax(np.log(CHANCES) - visible + np.log1p(odds).sum(1))

@@ -48,7 +48,7 @@ def cut_stamps(model: Model, galaxies: Sequence[Galaxy], field: Field) -> Floats
 
 
 def _running_totals(model: Model, field: Field) -> Floats:
-    """(y, x, plane): sums over all pixels below and to the left, with the galaxies put back."""
+    """(plane, y, x): sums over all pixels below and to the left, with the galaxies put back."""
     binned, drawn = model.binned, np.zeros_like(model.binned.residual)
     for source in (galaxy.fit.source for galaxy in model.galaxies if galaxy.subtracted):
         paint(drawn, binned.mixture, source.shape, source.fluxes, 1.0, FLOOR)
@@ -63,22 +63,20 @@ def _running_totals(model: Model, field: Field) -> Floats:
         (template, model.sky + binned.outskirts),
     ]
     _, ny, nx = light.shape
-    totals = np.zeros((ny + 1, nx + 1, PLANES + 1))
-    totals[1:, 1:, PLANES] = 1
+    totals = np.zeros((PLANES, ny + 1, nx + 1))
     for k, (shares, images) in enumerate(planes):
-        totals[1:, 1:, k] = np.tensordot(shares.astype(np.float32), images, 1)
+        np.cumsum(np.tensordot(shares.astype("f4"), images, 1), 1, float, totals[k, 1:, 1:])
     for row in range(ny):  # several times as fast as cumsum down this axis
-        totals[row + 1] += totals[row]
-    return np.cumsum(totals, 1, out=totals)
+        totals[:, row + 1] += totals[:, row]
+    return totals
 
 
-def _cell_sums(totals: Floats, x: Floats, y: Floats) -> Floats:
-    """(plane, y, x): the sum between each pair of edges, which may cut through pixels."""
-    y, x = (np.clip(at, 0, n - 1.000001) for at, n in zip((y, x), totals.shape, strict=False))
-    j, i = y.astype(int)[:, None], x.astype(int)
-    up, right = (y % 1)[:, None, None], (x % 1)[:, None]
-    low, high = (totals[k, i] * (1 - right) + totals[k, i + 1] * right for k in (j, j + 1))
-    return np.diff(np.diff(low + up * (high - low), axis=0), axis=1).transpose(2, 0, 1)
+def _cell_sums(totals: Floats, x: Floats, y: Floats) -> list[Floats]:
+    """Each plane's sum between the edges, which may cut through pixels; and the cells' areas."""
+    y, x = (np.clip(at, 0, n - 1.000001) for at, n in zip((y, x), totals.shape[1:], strict=True))
+    j, i, up, right = y.astype(int)[:, None], x.astype(int), (y % 1)[:, None], x % 1
+    low, high = (totals[:, k, i] * (1 - right) + totals[:, k, i + 1] * right for k in (j, j + 1))
+    return [*np.diff(np.diff(low + up * (high - low)), axis=1), np.outer(np.diff(y), np.diff(x))]
 
 
 def describe(stamps: Floats, layers: Sequence[Floats] | None = None) -> Floats:

@@ -1,60 +1,60 @@
-"""Two fits that overlap may be one galaxy: each keeps the other from growing into it."""
+"""Fits that overlap may be one too many: each keeps the others from growing into its light."""
 
 import numpy as np
 
 from lsbbench.imaging.boxes import Box
 from lsbbench.light.binned import SOFTNESS
-from lsbbench.light.galaxies import STAMP, Galaxy, Model
+from lsbbench.light.galaxies import STAMP, Model
 
-# Two fits overlap if their half-light ellipses reach each other's centre, times this.
+# Two fits overlap if the larger one's half-light radius, times this, reaches the other's centre.
 OVERLAP = 1.5
 # Sizes that differ by more than this factor are those of a galaxy and a knot, or of the sky.
-ALIKE = 3.5
-# A second fit must gain this many σ, and this share of the first's: no galaxy is quite a Sérsic.
+ALIKE = 4.0
+# A fit must gain this many σ, and this share of its neighbours': no galaxy is quite a Sérsic.
 WORTH, WORTH_SHARE = 4.5, 0.07
-# The two are first fitted in turn this many times, to share the light out.
-ROUNDS = 2
+# Its light is offered to at most this many neighbours. One with a third of its S/N is too slight.
+HEIRS, SLIGHT = 2, 1 / 3
 
 
 def prune(model: Model) -> None:
-    """Drop each fit whose light a more significant neighbour explains about as well."""
+    """Drop each fit whose light its neighbours explain about as well, the least significant first.
+
+    It may be a piece of one galaxy, or an envelope around two.
+    """
     galaxies = model.galaxies
-    order = sorted(
-        (k for k, g in enumerate(galaxies) if g.subtracted), key=lambda k: -galaxies[k].snr
-    )
-    sources = [galaxies[k].fit.source for k in order]
-    x, y, r_e = np.reshape([(*each.shape[:2], each.r_e) for each in sources], (-1, 3)).T
-    dropped = set[int]()
-    for rank in reversed(range(len(order))):
-        above = np.s_[:rank]
-        apart = np.hypot(x[above] - x[rank], y[above] - y[rank]) / np.maximum(r_e[above], r_e[rank])
-        apart[np.abs(np.log(r_e[above] / r_e[rank])) > np.log(ALIKE)] = np.inf
-        if apart.min(initial=np.inf) < OVERLAP:
-            greater = order[apart.argmin()]
-            pair = (greater, order[rank])
-            model.settle(pair * ROUNDS)
-            if joined := _as_one(model, *(galaxies[k] for k in pair)):
-                galaxies[greater] = joined
-                dropped.add(order[rank])
+    x, y, radius = np.reshape([each.fit.source.shape[:3] for each in galaxies], (-1, 3)).T
+    r_e = np.array([each.fit.source.r_e for each in galaxies])
+    snr, dropped = np.array([each.snr * each.subtracted for each in galaxies]), set[int]()
+    for k in np.argsort(snr, kind="stable")[np.count_nonzero(snr <= 0) :].tolist():
+        apart = np.hypot(x - x[k], y - y[k]) / np.maximum(r_e, r_e[k])
+        near = (apart < OVERLAP) & (np.abs(radius - radius[k]) < np.log(ALIKE))
+        near &= (snr > snr[k]) | ((snr > SLIGHT * snr[k]) & (radius < radius[k]))
+        heirs = sorted(np.flatnonzero(near).tolist(), key=lambda other: apart[other])[:HEIRS]
+        if heirs and _spare(model, k, heirs):
+            snr[k] = 0
+            dropped.add(k)
     galaxies[:] = [galaxy for k, galaxy in enumerate(galaxies) if k not in dropped]
 
 
-def _as_one(model: Model, greater: Galaxy, lesser: Galaxy) -> Galaxy | None:
-    """Put one fit in the place of two, and return it, if that is about as good."""
-    binned, source = model.binned, greater.fit.source
-    box = binned.box(source, STAMP * max(source.r_e, lesser.fit.source.r_e))
+def _spare(model: Model, number: int, heirs: list[int]) -> bool:
+    """Put a fit back and refit its `heirs`, if the residual is then about as good."""
+    binned, galaxies = model.binned, model.galaxies
+    model.settle([*heirs, number])
+    tried, before = galaxies[number], [galaxies[k] for k in heirs]
+    box = binned.box(tried.fit.source, STAMP * max(g.fit.source.r_e for g in (tried, *before)))
     weight = binned.weight[:, *box] / (1 + (SOFTNESS * binned.glare[:, *box]) ** 2)
-    before = _misfit(model, box, weight)
-    for galaxy in (greater, lesser):
-        model.draw(galaxy, -1)
-    joined = model.refit(greater)
-    model.draw(joined, 1)
-    loss = (_misfit(model, box, weight) - before) / model.gain(lesser.fit.source) ** 2
-    if joined.subtracted and loss < WORTH**2 + (WORTH_SHARE * greater.snr) ** 2:
-        return joined
-    for galaxy, sign in ((joined, -1), (greater, 1), (lesser, 1)):
-        model.draw(galaxy, sign)
-    return None
+    misfit = _misfit(model, box, weight)
+    model.draw(tried, -1)
+    model.settle(heirs * len(heirs))
+    loss = (_misfit(model, box, weight) - misfit) / model.gain(tried.fit.source) ** 2
+    if loss < WORTH**2 + sum((WORTH_SHARE * each.snr) ** 2 for each in before):
+        return True
+    for k, galaxy in zip(heirs, before, strict=True):
+        model.draw(galaxies[k], -1)
+        model.draw(galaxy, 1)
+        galaxies[k] = galaxy
+    model.draw(tried, 1)
+    return False
 
 
 def _misfit(model: Model, box: Box, weight: np.ndarray) -> float:

@@ -51,18 +51,23 @@ def subtract_wings(binned: Binned, sources: Floats) -> dict[int, Rings]:
     return {row: _own_wings(binned, source) for row, source in _bright(binned, sources).items()}
 
 
-def refit_wings(binned: Binned, wings: Rings) -> Rings:
-    """Put back the wings of one source, and subtract them anew."""
+def refit_wings(binned: Binned, wings: Rings, behind: float) -> Rings:
+    """Put back the wings of one source, and subtract them anew.
+
+    If the galaxy `behind` a star has more flux than a halo could, that light is the galaxy's.
+    """
     wings.subtract(binned, -1)
-    return _own_wings(binned, wings.centre)
+    source = wings.centre
+    hidden = source.r_e < binned.fwhm and behind > HALO_SHARE * source.fluxes @ binned.template
+    return _own_wings(binned, source, 2 * binned.fwhm if hidden else np.inf)
 
 
-def _own_wings(binned: Binned, source: Source) -> Rings:
+def _own_wings(binned: Binned, source: Source, furthest: float = np.inf) -> Rings:
     gain = HIDDEN_LIGHT if _saturated(binned, source) else 1.0
     # Far from a small source, its wings are the PSF's.
     source = _round(source) if source.r_e < binned.fwhm else source
     radii = _radii(binned, gain ** (1 / 3) * _reach(binned, source))
-    most = 2 * gain * _halo(binned, source, radii) * binned.template[:, None]
+    most = 2 * gain * _halo(binned, source, radii) * binned.template[:, None] * (radii < furthest)
     return _subtract(binned, source, radii, _ring_levels(binned, source, radii).clip(-most, most))
 
 

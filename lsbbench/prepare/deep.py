@@ -36,13 +36,13 @@ LEAST_HALO = 5.0
 @register("prepare", "deep")
 @dataclass(frozen=True)
 class DeepPrepare:
-    """Subtract the sky, then compact and bright sources with their wings.
+    """Subtract the sky, hosts and haloes, then compact and bright sources with their wings.
 
     Parameters
     ----------
     sky_mesh
-        The least width of a cell of the sky's mesh, in arcsec. Keep it above 2.5 times the
-        largest r_e sought. Null leaves the sky alone.
+        Half the shortest wave that the sky follows where it is quiet, in arcsec. Keep it above 2.5
+        times the largest r_e sought. Null leaves the sky alone.
     threshold
         The least signal-to-noise ratio of a source's peak above its surroundings.
     min_size
@@ -50,9 +50,9 @@ class DeepPrepare:
     min_mu_e
         So is one with a brighter mean surface brightness, in g mag/arcsec² for a typical colour.
     wings
-        Whether bright sources' wings are subtracted too.
+        Whether hosts, haloes and bright sources' wings are subtracted too.
     stripes
-        Whether stripes along rows and columns are. That needs an image 1.5 mesh cells long.
+        Whether stripes along rows and columns are. That needs an image 1.5 meshes long.
     """
 
     sky_mesh: float | None = 150.0
@@ -99,7 +99,7 @@ class DeepPrepare:
         return without_foreground(field, data, taken)
 
     def _calibrated(self, field: Field) -> tuple[Field, Binned, Floats]:
-        """The field with its noise and PSF, which may vary; binned; and the constant it has lost."""
+        """The field with its local noise and PSF; its binned copy; and the constant it has lost."""
         flat = BasicPrepare(self.sky_mesh and ROUGH_MESH * field.pixel_scale)(field)
         level, unit = rough_sky(field)
         level = level * bool(self.sky_mesh)

@@ -28,6 +28,8 @@ LEAST_SELECTED_SNR = 3.0
 # A row is part of a galaxy of this score if it lies within so many of its half-light radii, has
 # under this share of its size, and is this many magnitudes fainter.
 LIKELY, PART_REACH, PART_SIZE, PART_FAINTER = 0.0, 2.5, 0.5, 1.5
+# In mag/arcsec²: a row that is this much brighter than that galaxy is another object.
+PART_CONTRAST = 2.0
 
 
 @register("selector", "evidence")
@@ -93,7 +95,7 @@ class EvidenceSelector:
             "hollow": of["hollow"] > self.max_hollow,
         }
         score[np.any(list(hard.values()), axis=0) | (earlier != "")] = RULED_OUT
-        hard["part"] = _parts(candidates, score > LIKELY, detections.meta["pixel_scale"])
+        hard["part"] = _parts(candidates, score, detections.meta["pixel_scale"])
         score[hard["part"]] = RULED_OUT
         rules = [earlier != "", *hard.values(), score < self.min_score]
         judged = candidates.copy()
@@ -105,15 +107,15 @@ class EvidenceSelector:
         return judged
 
 
-def _parts(candidates: Table, likely: Mask, pixel_scale: float) -> Mask:
-    """The rows that are small clumps on a `likely` galaxy. On an impostor, one may be a dwarf."""
+def _parts(candidates: Table, score: Floats, pixel_scale: float) -> Mask:
+    """The rows that are small clumps on a likelier galaxy. On an impostor, one may be a dwarf."""
     of = {name: np.asarray(candidates[name]) for name in candidates.colnames}
     points, parts = (of["x"] + 1j * of["y"]) * pixel_scale, np.zeros(len(candidates), bool)
-    for k in np.flatnonzero(likely):
+    for k in np.flatnonzero(score > LIKELY):
         offset = (points - points[k]) * np.exp(-1j * np.radians(of["position_angle"][k]))
         on_it = np.hypot(offset.real, offset.imag / of["axis_ratio"][k]) < PART_REACH * of["r_e"][k]
         small = (of["r_e"] < PART_SIZE * of["r_e"][k]) & (of["mag"] > of["mag"][k] + PART_FAINTER)
-        parts |= on_it & small
+        parts |= on_it & small & (score < score[k]) & (of["mu_e"] > of["mu_e"][k] - PART_CONTRAST)
     return parts
 
 

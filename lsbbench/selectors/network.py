@@ -28,9 +28,9 @@ class Network:
     mean, spread
         It is then standardised with these.
     hidden, output
-        Weights, each with the bias last: (network, input + 1, unit) and (network, unit + 1, output).
-        The outputs are a log probability for each of `lsbbench.catalog.KINDS`, up to a constant,
-        and the log odds of lying in cirrus.
+        Weights, each with the bias last: (network, input + 1, unit) and
+        (network, unit + 1, output). The outputs are a log probability for each of
+        `lsbbench.catalog.KINDS`, up to a constant, and the log odds of lying in cirrus.
     """
 
     inputs: list[str]

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from lsbbench import stage
 from lsbbench.light.binned import Binned, Source
-from lsbbench.light.wings import RING_RATIO, ring_means
+from lsbbench.light.rings import RING_RATIO, ring_means
 from tests.diffuse import observed
 
 RADII = 10 * RING_RATIO ** np.arange(12)

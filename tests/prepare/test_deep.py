@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lsbbench import stage
-from lsbbench.light.binned import Binned
+from lsbbench.imaging.blocks import block_mean
+from lsbbench.light.binned import Binned, Source
 from tests.diffuse import SHAPE, galaxy, halo, observed, point
 
 Y, X = np.indices(SHAPE)
@@ -52,8 +53,10 @@ def test_a_galaxy_that_fills_the_frame_is_left_whole():
 
 def test_the_fading_under_sources_can_be_undone():
     field = observed(point(500, (60, 60)) + galaxy(3000, 12))
-    before = Binned.of(stage("prepare", "basic")(field))
-    after = Binned.of(stage("prepare", "deep", wings=False)(field))
-    difference = after.residual + after.glare - before.residual
+    prepared = stage("prepare", "deep")(field)
+    taken, after = prepared.foreground, Binned.of(prepared)
+    for row in taken.sources:
+        after.restore(Source.of(row))
+    whole = (after.residual + after.outskirts + taken.sky) * after.unit[:, None, None] + taken.level
     assert after.glare.max() > 20
-    assert_allclose(difference - difference.mean((1, 2), keepdims=True), 0, atol=0.01)
+    assert_allclose(whole, block_mean(field.images, field.valid, after.size)[0], atol=0.01)

@@ -24,8 +24,9 @@ def test_a_noise_map_is_scaled_to_the_sky(factor):
     assert_allclose(stage("prepare", "basic")(uneven(factor * SIGMA)).noise, SIGMA, rtol=0.02)
 
 
-def test_a_shallow_part_gives_no_false_sources_and_honest_errors():
-    result = Pipeline()(uneven(SIGMA))
+@pytest.mark.parametrize("noise_map", [SIGMA, None], ids=["given", "measured"])
+def test_a_shallow_part_gives_no_false_sources_and_honest_errors(noise_map):
+    result = Pipeline()(uneven(noise_map))
     found = result.catalog[result.catalog["selected"]]
     found.sort("x")
     assert_allclose(found["x"], [DEEP[0], SHALLOW[0]], atol=2)
@@ -33,7 +34,6 @@ def test_a_shallow_part_gives_no_false_sources_and_honest_errors():
     assert found["mag_err"][1] == pytest.approx(found["mag_err"][0], rel=0.3)
     assert not found["flags"].any()
     assert len(result.field.foreground.sources) < 25
-    assert len(Pipeline()(uneven(None)).field.foreground.sources) > 100
 
 
 def test_ring_photometry_does_not_depend_on_the_local_noise():

@@ -1,15 +1,19 @@
 """The default pipeline on galaxies and impostors that its own simulator did not draw."""
 
 import dataclasses
+import json
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import correlate
 
 from lsbbench import Band, Field, Pipeline, stage
-from lsbbench.catalog import EVIDENCE, Flag
+from lsbbench.catalog import EVIDENCE, LOOKS, Flag
+from lsbbench.light.looks import PLANES, describe
 from lsbbench.selectors.network import Network, shipped
 from tests.diffuse import SHAPE, galaxy, halo, observed, point
+from training.examples import PROBE, probe
 
 Y, X = np.indices(SHAPE)
 RADIUS = np.hypot(X - 100, Y - 100)
@@ -84,17 +88,57 @@ def test_the_threshold_rejects_by_name():
     assert (catalog["rejected_by"][0], catalog["score"][0]) == ("low_score", score)
 
 
-def test_the_shipped_network_was_trained_on_todays_evidence():
-    assert shipped().inputs == [name for name in EVIDENCE if name not in ("coverage", "hollow")]
+def test_the_shipped_networks_were_trained_on_todays_evidence():
+    """If this fails after a deliberate change, ``make model`` trains them anew."""
+    assert shipped().inputs == [*EVIDENCE, *LOOKS]
+    then, now = np.array(json.loads(PROBE.read_text())), probe()
+    assert then.shape == now.shape
+    # A median, since rounding on another machine may tip one galaxy's fit.
+    moved = np.median(np.abs(now - then), axis=0) / (then.std(0) + 0.02)
+    names = [*EVIDENCE, *(f"plane {k} of the stamp" for k in range(PLANES))]
+    assert [name for name, change in zip(names, moved, strict=True) if change > 0.05] == []
 
 
 def test_a_network_worked_by_hand_survives_json():
-    one = np.ones(1)
-    network = Network(
-        ["a"], -2 * one, 3 * one, one, 2 * one, np.array([[[1], [0.5]]]), np.array([[2, -1]])
+    one, hidden = np.ones(1), np.array([[[1], [0.5]]])
+    output = np.array([[[2, 0, 0, -1], [-1, 0, 0, 0.6]]])  # a dwarf, two impostors, and cirrus
+    network = Network.from_json(
+        Network(["a"], -2 * one, 3 * one, one, 2 * one, hidden, output).to_json()
     )
-    expected = 2 * np.tanh([0.5, 1.5]) - 1  # 9 is held to 3
-    assert_allclose(Network.from_json(network.to_json())(np.array([[1.0], [9.0]])), expected)
+    odds, kind, in_cirrus = network(np.array([[1.0], [9.0]]))
+    assert_allclose(odds, 2 * np.tanh([0.5, 1.5]) - 1 - np.log(2))  # 9 is held to 3
+    assert (list(kind), list(in_cirrus)) == ([1, 0], [True, False])
+
+
+def test_the_convolutions_are_scipys():
+    rng = np.random.default_rng(0)
+    stamp, (filters, last) = rng.normal(size=(4, 4, 2)), (rng.normal(size=(n, 1)) for n in (33, 5))
+    kernel, expected = filters[:-1].reshape(4, 4, 2), []
+    for seen in (stamp, stamp[::-1], stamp[:, ::-1], stamp[::-1, ::-1]):
+        sums = correlate(np.pad(seen, [(1, 1), (1, 1), (0, 0)]), kernel, "valid")[::2, ::2]
+        expected.append(np.tanh(np.maximum(sums + filters[-1], 0).ravel() @ last[:-1] + last[-1]))
+    assert_allclose(describe(stamp[None], [filters, last])[0], np.mean(expected, 0))
+
+
+def test_rows_in_cirrus_look_like_it_and_are_flagged():
+    white = np.fft.rfft2(np.random.default_rng(1).normal(size=(400, 400)))
+    k = np.hypot(np.fft.fftfreq(400)[:, None] * 2, np.fft.rfftfreq(400)) + 0.004
+    dust = np.fft.irfft2(white * k**-1.5)
+    dust = 0.7 * np.exp(0.7 * dust / dust.std())
+    catalog = Pipeline()(observed(dust, (1, 1.7, 1.8))).catalog
+    rows = catalog[catalog["looks_like"] != ""]
+    assert np.mean(rows["looks_like"] == "cirrus") > 0.6
+    assert np.mean(rows["flags"] & Flag.IN_CIRRUS > 0) > 0.6
+    (row,) = selected(observed(galaxy(1500, 12)))
+    assert (row["looks_like"], row["flags"]) == ("dwarf", 0)
+
+
+def test_no_row_is_selected_under_an_snr_of_three():
+    result = Pipeline()(observed(galaxy(1500, 12)))
+    row = result.catalog[result.catalog["selected"]]
+    row["snr"] = 2.9
+    judged = stage("selector", "evidence")(result.field, [], result.detections, row)
+    assert list(judged["rejected_by"]) == ["too_faint"]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,83 @@
+"""Which light belongs to which galaxy."""
+
+import numpy as np
+import pytest
+
+from lsbbench import Pipeline, load_config, stage
+from lsbbench.catalog import Flag
+from lsbbench.light.galaxies import Model, Seed
+from lsbbench.light.pruning import prune
+from tests.diffuse import galaxy, magnitude, observed, point
+from tests.drawing import SCALE
+
+
+def row_at(catalog, x, y):
+    near = catalog[np.hypot(catalog["x"] - x, catalog["y"] - y) < 5]
+    return near[np.argmax(near["snr"])]
+
+
+def background():
+    places = np.random.default_rng(5).uniform(0, 200, (25, 2))
+    return sum(point(flux, at) for flux, at in zip(np.geomspace(40, 2000, 25), places, strict=True))
+
+
+def test_a_galaxys_knots_count_in_its_magnitude():
+    places = 100 + np.random.default_rng(6).normal(0, 11, (10, 2))
+    light = galaxy(7000, 15) + sum(point(250, at) for at in places) + background()
+    row = row_at(Pipeline()(observed(light)).catalog, 100, 100)
+    assert row["mag"] == pytest.approx(magnitude(9500), abs=0.1)  # the smooth light is 0.33 fainter
+    assert row["knot_share"] == pytest.approx(2500 / 9500, abs=0.1)
+
+
+def test_a_source_behind_a_galaxy_does_not():
+    light = galaxy(7000, 15) + point(1200, (112, 108)) + background()
+    row = row_at(Pipeline()(observed(light)).catalog, 100, 100)
+    assert row["mag"] == pytest.approx(magnitude(7000), abs=0.07)  # with it, 0.17 brighter
+
+
+@pytest.mark.parametrize("r_e", [5, 10, 22])
+def test_a_bright_dwarf_has_a_row_and_is_selected_as_a_satellite(r_e):
+    flux = 2 * np.pi * r_e**2 * 10 ** (0.4 * (26.5 - 22.6))
+    field = observed(galaxy(flux, r_e, q=1.0) + background())
+    row = row_at(Pipeline()(field).catalog, 100, 100)
+    assert row["rejected_by"] == "too_bright"
+    assert row["mag"] == pytest.approx(magnitude(flux), abs=0.08)
+    assert row["r_e"] == pytest.approx(r_e * SCALE, rel=0.08)
+    satellites = Pipeline.from_config(load_config("experiments=satellites"))
+    assert row_at(satellites(field).catalog, 100, 100)["selected"]
+
+
+def test_a_pair_is_two_galaxies():
+    catalog = Pipeline()(
+        observed(galaxy(4000, 12, (83, 100)) + galaxy(2500, 10, (117, 104)))
+    ).catalog
+    rows = catalog[catalog["selected"]]
+    assert sorted(rows["mag"]) == pytest.approx([magnitude(4000), magnitude(2500)], abs=0.15)
+    assert not (rows["flags"] & Flag.UNCONVERGED).any()
+
+
+def test_two_fits_of_one_galaxy_become_one():
+    model = Model(Pipeline().prepare(observed(galaxy(6000, 16))), largest=100)
+    model.fit_seeds([(0, Seed(50, 50, 8))], 3)
+    (whole,) = model.galaxies
+    model.draw(whole, -1)
+    shape, fluxes = whole.fit.source
+    model.galaxies = []
+    for shift in (-2, 2):
+        half = whole.fit.source._make((shape + np.array([shift, 0, 0, 0, 0, 0]), fluxes / 2))
+        model.galaxies.append(type(whole)(0, whole.fit._replace(source=half), whole.snr / 2))
+        model.draw(model.galaxies[-1], 1)
+    prune(model)
+    (joined,) = model.galaxies
+    assert joined.fit.source.fluxes == pytest.approx(fluxes, rel=0.03)
+
+
+def test_a_fit_that_leaves_the_image_is_not_subtracted():
+    glow = galaxy(30_000, 25, (-45, 100))
+    model = Model(
+        stage("prepare", "basic", sky_mesh=None)(observed(np.array([glow - 50]))), largest=100
+    )
+    before = model.binned.residual.copy()
+    model.fit_seeds([(0, Seed(1, 50, 10))], 3)
+    assert [each.ran_away for each in model.galaxies] == [True]
+    assert (model.binned.residual == before).all()
