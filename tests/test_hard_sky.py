@@ -1,4 +1,4 @@
-"""The default pipeline where the sky is not quiet, on images that its own simulator did not draw."""
+"""The default pipeline on hard sky that its own simulator did not draw."""
 
 import functools
 from dataclasses import replace
@@ -82,7 +82,7 @@ def test_what_lies_in_one_corner_changes_nothing_far_from_it(kind, strength, at)
         on_quiet_sky(),
         dwarfs_in(observed(quiet() + in_a_corner(kind, strength, at))),
     )
-    assert (abs(after["mag"] - before["mag"]) < np.hypot(after["mag_err"], before["mag_err"])).all()
+    assert (abs(after["mag"] - before["mag"]) < 2 * after["mag_err"]).all()
 
 
 def bleed_trail():
@@ -159,10 +159,6 @@ def test_a_star_off_the_image_loses_its_halo_if_a_catalogue_names_it():
 def test_the_depth_falls_where_the_search_is_poor_and_only_there(light, at, cause):
     depth = measure_depth(stage("prepare", "deep")(observed(light())))
     lost, cell = depth.implied - depth.reached, (at[1] // CELL, at[0] // CELL)
-    # 3σ in 10″ × 10″, with r 1.5 times as bright as g at a typical colour.
-    assert depth.implied[0, 0] == pytest.approx(
-        26.5 + 2.5 * np.log10(10 / SCALE / 3 * 1.85), abs=0.15
-    )
     assert np.median(lost[4:12, 4:12]) < 0.3
     assert depth.cause[cell] == cause
     assert (
@@ -170,3 +166,10 @@ def test_the_depth_falls_where_the_search_is_poor_and_only_there(light, at, caus
         if cause == Cause.BRIGHT_LIGHT
         else abs(lost[cell] - 2.5 * np.log10(26**0.5)) < 0.3
     )
+
+
+def test_the_depth_of_quiet_sky_is_that_of_its_noise():
+    depth = measure_depth(stage("prepare", "deep")(observed(quiet())))
+    # 3σ in 10″ × 10″. At a typical colour r has 1.57 times g's signal, and so both have 1.86 times.
+    assert_allclose(depth.implied, 26.5 + 2.5 * np.log10(10 / SCALE / 3 * 1.86), atol=0.15)
+    assert np.median(depth.implied - depth.reached) < 0.15

@@ -1,5 +1,7 @@
 """Rectangular parts of an image."""
 
+import numpy as np
+
 from lsbbench.imaging.arrays import Mask
 
 # (rows, columns).
@@ -15,7 +17,7 @@ def bounds(mask: Mask) -> Box:
     """The smallest box that holds all of a 2-D mask; the whole image if the mask is empty."""
     rows, columns = (
         slice(int(line.argmax()), len(line) - int(line[::-1].argmax()))
-        for line in (mask.any(1), mask.any(0))
+        for line in (np.asarray(mask.any(axis)) for axis in (1, 0))
     )
     return rows, columns
 

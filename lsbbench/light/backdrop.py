@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.blocks import block_interpolate, block_median, block_repeat, block_sum
 from lsbbench.imaging.smoothing import grow, smooth
 from lsbbench.light.binned import Binned
@@ -46,16 +46,22 @@ def refit_sky(
     binned.residual[...] -= sky
 
 
+def domes(binned: Binned, *, wide: bool = True) -> Mask:
+    """The pixels under the residual's domes, which may be galaxies; with or without `wide` ones."""
+    size, weight = binned.cell, binned.weight * binned.trust()
+    seen = block_sum(weight, size)
+    cells = block_sum(binned.residual * weight, size) / np.maximum(seen, 1e-12)
+    misfit = None if wide else np.full(cells.shape[1:], np.inf)
+    return block_repeat(find_domes(cells, seen, binned.template, misfit), size, weight.shape)
+
+
 def remove_stripes(binned: Binned, least_length: float) -> None:
     """Subtract stripes, measured where a first try leaves no dome: a large galaxy can mimic one."""
-    size, weight = binned.cell, binned.weight * binned.trust()
+    weight = binned.weight * binned.trust()
     trial = replace(binned, residual=binned.residual.copy(), glare=np.zeros_like(weight))
     subtract_stripes(trial, weight, least_length)
     if trial.glare.any():
-        seen = block_sum(weight, size)
-        cells = block_sum(trial.residual * weight, size) / np.maximum(seen, 1e-12)
-        domes = block_repeat(find_domes(cells, seen, binned.template), size, weight.shape)
-        subtract_stripes(binned, weight * ~domes, least_length)
+        subtract_stripes(binned, weight * ~domes(replace(trial, glare=binned.glare)), least_length)
 
 
 def mask_holes(binned: Binned) -> None:

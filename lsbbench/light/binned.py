@@ -127,17 +127,17 @@ class Binned:
     mixture: Mixture
 
     @classmethod
-    def of(cls, field: Field) -> Self:
+    def of(cls, field: Field) -> "Binned":
         """Bin a prepared field, on its foreground's grid if it has one."""
         if field.foreground:
             kept = field.foreground.binned
             part, unit = np.s_[:, *kept.covers], kept.unit[:, None, None]
             images, count = block_mean(field.images[part], field.valid[part], kept.size)
             images /= unit * kept.trust()
-            copies = {"glare": kept.glare.copy(), "outskirts": kept.outskirts.copy()}
-            return replace(kept, residual=images, weight=kept.weight * (count > 0), **copies)
+            seen, glare, light = kept.weight * (count > 0), kept.glare.copy(), kept.outskirts.copy()
+            return replace(kept, residual=images, weight=seen, glare=glare, outskirts=light)
 
-        widths, covers = field.psf_fwhm_pixels, bounds(field.valid.any(0))
+        widths, covers = field.psf_fwhm_pixels, bounds(np.asarray(field.valid.any(0)))
         size, valid = max(round(widths.max() / 2), 1), field.valid[:, *covers]
         images, count = block_mean(field.images[:, *covers], valid, size)
         depth: Floats
@@ -168,7 +168,7 @@ class Binned:
     @property
     def corner(self) -> Floats:
         """The field's (x, y) at the centre of the first pixel."""
-        return np.array([self.covers[1].start, self.covers[0].start]) + (self.size - 1) / 2
+        return np.array([span.start + (self.size - 1) / 2 for span in reversed(self.covers)])
 
     def fwhm_at(self, x: float, y: float) -> float:
         """`fwhm` at a place."""
@@ -178,7 +178,7 @@ class Binned:
     def extended(self, sources: Floats, widths: float) -> Mask:
         """Which rows of a table have an r_e of at least so many `widths` of their own PSF."""
         seeing = [self.fwhm_at(x, y) for x, y in sources[:, :2].tolist()]
-        return semi_major_axes(sources) >= widths * np.array(seeing)
+        return np.asarray(semi_major_axes(sources) >= widths * np.array(seeing))
 
     def trust(self) -> Floats:
         """The share of its weight that each pixel keeps under its glare."""

@@ -2,6 +2,7 @@
 
 import enum
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.blocks import block_sum
 from lsbbench.imaging.noise import DEPTH_BOX, DEPTH_SIGMA
 from lsbbench.imaging.smoothing import smooth
-from lsbbench.light.bank import filter_bank
+from lsbbench.light.backdrop import domes
+from lsbbench.light.bank import SIGMA_PER_RADIUS, filter_bank
 from lsbbench.light.binned import SOFTNESS, Binned, stack_level
 
 # The width of a cell of the map, in the field's pixels. Tiles start on multiples of it.
@@ -58,7 +60,7 @@ def measure_depth(field: Field) -> Depth:
     """Map the depth of a field that any prepare stage has made ready."""
     binned = Binned.of(field)
     arcsec = field.pixel_scale * binned.size
-    radius = DEPTH_BOX / 2 / arcsec
+    radius = DEPTH_BOX / math.sqrt(4 * math.pi) / SIGMA_PER_RADIUS / arcsec  # as noisy as the box
     has_data = block_sum(np.asarray(field.valid.any(0)), CELL) > 0
     y, x = (
         ((np.arange(count) + 0.5) * CELL - span.start).clip(0, span.stop - span.start - 1)
@@ -67,7 +69,7 @@ def measure_depth(field: Field) -> Depth:
     )
 
     def sampled(image: Floats, block: int = 1) -> Floats:
-        return image[np.ix_((y // block).astype(int), (x // block).astype(int))]
+        return np.asarray(image[np.ix_((y // block).astype(int), (x // block).astype(int))])
 
     present, trusted, hosts = (
         sampled(smooth(image, radius / 2, mirror=True))
@@ -77,7 +79,9 @@ def measure_depth(field: Field) -> Depth:
             np.tensordot(binned.template, binned.outskirts, 1),
         )
     )
-    level = filter_bank(binned, radius).nearest(radius)
+    # The detector measures the noise once it has subtracted the galaxies.
+    between = replace(binned, weight=binned.weight * ~domes(binned, wide=False))
+    level = filter_bank(between, radius).nearest(radius)
     pixels = 1 / np.sqrt(np.maximum(present, 1e-9))
     glare = 1 / np.sqrt(np.maximum(trusted, 1e-9)) / pixels
     sky = sampled(level.gains, level.block)

@@ -40,7 +40,7 @@ class Knots:
     def light(self, galaxy: Galaxy) -> Floats:
         """Each band's flux in the knots that a galaxy is expected to own."""
         source, rows = galaxy.fit.source, self._rows
-        flux = max(source.fluxes @ self._model.binned.template, 1e-9)
+        flux = max(float(source.fluxes @ self._model.binned.template), 1e-9)
         distance = source.distance(rows[:, 0], rows[:, 1]) / source.r_e
         near = (distance < REACH) & (self._ln_flux < np.log(LARGEST * flux))
         near &= np.exp(rows[:, 2]) < LARGEST * source.radius

@@ -81,6 +81,8 @@ def find_domes(
 
     A wide dome counts only where it stands higher than `misfit`.
     """
+    flux: Floats
+    seen: Floats
     flux, seen = np.tensordot(template, cells * weight, 1), np.tensordot(template**2, weight, 1)
     found = np.zeros(flux.shape, bool)
     for k in range(DOME_SCALES):

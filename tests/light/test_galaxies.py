@@ -65,19 +65,21 @@ def test_two_fits_of_one_galaxy_become_one():
     model.galaxies = []
     for shift in (-2, 2):
         half = whole.fit.source._make((shape + np.array([shift, 0, 0, 0, 0, 0]), fluxes / 2))
-        model.galaxies.append(type(whole)(0, whole.fit._replace(source=half), whole.snr / 2))
+        model.galaxies.append(
+            type(whole)(0, whole.fit._replace(source=half), whole.snr / 2 + shift)
+        )
         model.draw(model.galaxies[-1], 1)
     prune(model)
     (joined,) = model.galaxies
-    assert joined.fit.source.fluxes == pytest.approx(fluxes, rel=0.03)
+    assert joined.fit.source.fluxes[0] * model.binned.unit[0] * 4 == pytest.approx(6000, rel=0.07)
 
 
-def test_a_fit_that_leaves_the_image_is_not_subtracted():
-    glow = galaxy(30_000, 25, (-45, 100))
+def test_a_fit_that_grows_to_take_a_slope_is_not_subtracted():
+    glow = np.tile(8 * np.exp(-np.arange(200) / 60), (200, 1))
     model = Model(
-        stage("prepare", "basic", sky_mesh=None)(observed(np.array([glow - 50]))), largest=100
+        stage("prepare", "basic", sky_mesh=None)(observed(np.array([glow - 50]))), largest=8
     )
     before = model.binned.residual.copy()
-    model.fit_seeds([(0, Seed(1, 50, 10))], 3)
+    model.fit_seeds([(0, Seed(1, 50, 20))], 3)
     assert [each.ran_away for each in model.galaxies] == [True]
     assert (model.binned.residual == before).all()

@@ -125,8 +125,8 @@ class HMTSegmenter:
             widths = np.sort(self.scales) * field.psf_fwhm_pixels.max()
             sizes = [max(round(width), binning) for width in widths]
             taken = field.foreground
-            faded = (taken.binned.trust(), taken.binned.size) if taken else (1.0, 1)
-            for size, blocks, seen, noise in whitened(images, valid, *faded, sizes):
+            trust, block = (taken.binned.trust(), taken.binned.size) if taken else (1.0, 1)
+            for size, blocks, seen, noise in whitened(images, valid, trust, block, sizes):
                 yield size, blocks, seen & (blocks > LOWEST), 1, float(noise.mean())
 
     def _fit(self, tree: Tree, name: str) -> Model:
