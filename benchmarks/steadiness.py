@@ -3,18 +3,32 @@
 python -m benchmarks.steadiness
 """
 
+import io
 from dataclasses import replace
 
 import numpy as np
+from astropy.io import fits
 
 from lsbbench import Pipeline
 from lsbbench.simulation import load_scene, simulate
 from lsbbench.survey.executor import run_jobs
 
 SEEDS, BORDER = range(1, 21), 37
+
+
+def _quantised(array):
+    """As Rice compression leaves floats, with fpack's own dithering."""
+    if array.dtype == bool:
+        return array
+    file = io.BytesIO()
+    fits.CompImageHDU(array, quantize_level=64, quantize_method=1, dither_seed=1).writeto(file)
+    return fits.getdata(io.BytesIO(file.getvalue())).astype(array.dtype)
+
+
 # What is done to (band, y, x) arrays, and how that moves a place in an image `n` wide.
 FORMS = {
     "transposed": (lambda a: a.transpose(0, 2, 1), lambda x, y, n: (y, x)),
+    "through fpack at q = 64": (_quantised, lambda x, y, n: (x, y)),
     "flipped": (lambda a: a[..., ::-1], lambda x, y, n: (n - 1 - x, y)),
     f"with a blank border of {BORDER} pixels": (
         lambda a: np.pad(a, [(0, 0), (BORDER, BORDER), (BORDER, BORDER)]),
