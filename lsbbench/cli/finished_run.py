@@ -39,6 +39,7 @@ def require_same_search(run: Path, settings: Config, inputs: list[dict[str, str]
         if then["sha256"] != now["sha256"]:
             raise InputError(f"{now['path']} is not the image that {run} searched.")
     search = Search.open(run)
+    search.warn_of_other_version()
     saved = search.config | {"data": {"stars": None} | search.located(search.config["data"])}
     for key, section in settings.items():
         # An option that a later release added is not in the saved config, and has its default.

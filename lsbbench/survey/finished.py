@@ -1,5 +1,6 @@
 """A finished search, for those who read it."""
 
+import logging
 import os
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,13 +15,15 @@ from lsbbench.errors import InputError, suggest
 from lsbbench.imaging.boxes import Box
 from lsbbench.io.data_options import PATH_KEYS
 from lsbbench.io.images import ImageSet, data_options, open_images
-from lsbbench.io.run_folder import CONFIG, read_manifest
+from lsbbench.io.run_folder import CONFIG, read_manifest, versions
 from lsbbench.io.writers import read_written
 from lsbbench.survey.class_maps import ClassMaps
 from lsbbench.yaml_files import read_yaml
 
 if TYPE_CHECKING:
     from lsbbench.pipeline import Pipeline
+
+log = logging.getLogger(__name__)
 
 CATALOG, DETECTIONS, CLASSES = "catalog.fits", "detections.fits", "classes.zip"
 
@@ -65,7 +68,17 @@ class Search:
         """The stages that made it."""
         from lsbbench.pipeline import Pipeline  # the stages are slow to import
 
+        self.warn_of_other_version()
         return Pipeline.from_config(self.config)
+
+    def warn_of_other_version(self) -> None:
+        """Say so if today's stages may not find what this search found."""
+        then, now = self.manifest["versions"]["lsbbench"], versions()["lsbbench"]
+        if then != now:
+            log.warning(
+                f"{self.folder} was searched by lsbbench {then}, but its mocks are searched by "
+                f"{now}, which may find more or fewer. Repeat the search to make them agree."
+            )
 
     @cached_property
     def fields(self) -> list[str]:
