@@ -103,7 +103,7 @@ EVIDENCE = {
     "one_band": "share of the light that is lacking outside the band that stands out most",
     "central": "ln of the light of compact sources at its centre, over its own",
     "crowding": "ln of the light of compact sources on it, over its own",
-    "density": "ln of the number of compact sources in the field to a square PSF width",
+    "density": "ln of the number of compact sources around it to a square PSF width",
     "halo": "ln of the r^-3 wings of all sources at its place, over its brightness",
     "roughness": "ln of the noise around it, over that of the whole field",
     "runs_on": "significance of the light along its major axis beyond 2 r_e, on a log scale",

@@ -173,3 +173,12 @@ def test_the_depth_of_quiet_sky_is_that_of_its_noise():
     # 3σ in 10″ × 10″. At a typical colour r has 1.57 times g's signal, and so both have 1.86 times.
     assert_allclose(depth.implied, 26.5 + 2.5 * np.log10(10 / SCALE / 3 * 1.86), atol=0.15)
     assert np.median(depth.implied - depth.reached) < 0.15
+
+
+def test_a_crowd_over_half_of_the_image_leaves_the_noise_of_the_rest_and_makes_no_stripe():
+    stars = np.random.default_rng(5).poisson(0.05 * (X > 190)) * 300.0
+    crowd = ndimage.gaussian_filter(stars, 1.1)
+    alone, beside = (stage("prepare", "deep")(observed(quiet() + c)) for c in (0, crowd))
+    assert_allclose(Binned.of(beside).unit, Binned.of(alone).unit, rtol=0.05)
+    # The rows through a dwarf are mostly hidden, and must not be taken for a stripe.
+    assert abs((beside.images - alone.images)[0, 90:110, :60].mean()) < 0.1

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lsbbench.imaging.arrays import Floats, Mask
-from lsbbench.imaging.blocks import block_mean, block_repeat
+from lsbbench.imaging.blocks import block_mean, block_median, block_repeat
 from lsbbench.imaging.jit import kernel
 
 CLIP = 3.0
@@ -20,6 +20,10 @@ ROUGHLY_ENOUGH = 4000
 FAR_LAG = 4
 # Most stacks stay below this correlation of adjacent pixels, and their noise is taken as white.
 NEARLY_WHITE = 0.2
+# At least this share of an image is taken to be quiet: all that is at most this much rougher.
+QUIET_SHARE, QUIET_SPREAD = 0.25, 1.3
+# Roughness is measured in cells this many pixels wide, good to 7 %.
+ROUGHNESS_CELL = 16
 # Depth is the surface brightness of this many σ in a square this many arcsec wide.
 DEPTH_SIGMA, DEPTH_BOX = 3, 10
 
@@ -78,6 +82,20 @@ def noise_between(image: Floats, valid: Mask, lag: int, gain: Floats | None = No
         )
     ]
     return clipped_statistics(np.concatenate(differences))[1] / 2**0.5
+
+
+def quiet_cells(roughness: Floats) -> Mask:
+    """Which cells are about as smooth as the smoothest are. Those without data are NaN."""
+    return np.asarray(roughness <= QUIET_SPREAD * np.nanquantile(roughness, QUIET_SHARE))
+
+
+def quiet_part(image: Floats, valid: Mask, gain: Floats) -> Mask:
+    """The `valid` pixels outside crowds and bright structure, which may fill most of an image."""
+    steps = np.abs(image - np.roll(image, 2, axis=1)) * gain
+    cells = block_median(steps, valid & np.roll(valid, 2, axis=1) & (steps > 0), ROUGHNESS_CELL)
+    if np.isfinite(cells).sum() < 2 / QUIET_SHARE:
+        return valid
+    return np.asarray(valid & block_repeat(quiet_cells(cells), ROUGHNESS_CELL, image.shape))
 
 
 def neighbour_correlation(image: Floats, valid: Mask, lag: int = 1) -> float:

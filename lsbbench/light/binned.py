@@ -12,7 +12,7 @@ from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.blocks import block_interpolate, block_mean, block_median
 from lsbbench.imaging.boxes import Box, around, bounds
 from lsbbench.imaging.jit import f32, kernel, unsigned
-from lsbbench.imaging.noise import noise_between
+from lsbbench.imaging.noise import noise_between, quiet_part
 from lsbbench.light.models.fitter import FLUX, SHAPE, Pixels, Priors, fit_sersic
 from lsbbench.light.models.mixture import Mixture, mixture_for
 from lsbbench.light.models.painter import paint, widening_at
@@ -261,4 +261,5 @@ def _white_noise(image: Floats, weight: Floats, depth: Floats, least: float) -> 
     ground = np.nan_to_num(block_median(blocks, count == 4, GROUND))
     blocks -= block_interpolate(ground, GROUND, blocks.shape) if min(ground.shape) > 2 else 0
     root = np.sqrt(block_mean(np.broadcast_to(depth, image.shape), weight > 0.99, 2)[0])
-    return max(2 * noise_between(blocks, count == 4, 2, root), 0.7 * least)
+    quiet = quiet_part(blocks, count == 4, root)
+    return max(2 * noise_between(blocks, quiet, 2, root), 0.7 * least)

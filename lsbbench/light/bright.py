@@ -1,5 +1,6 @@
 """Galaxies too bright to count as diffuse light. Each is put back for a moment, to be measured."""
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -25,31 +26,35 @@ def bright_galaxies(model: Model, min_size: float) -> Iterator[Galaxy]:
     """
     binned, sources = model.binned, model.sources
     waiting = binned.extended(sources, min_size) & sources[:, SHAPE:].any(1)
+    fitted = np.reshape([galaxy.fit.source.shape for galaxy in model.galaxies], (-1, SHAPE))
+    whole = functools.partial(_whole, model, fitted, waiting)
     for host in model.hosts:
         if not host.is_star and (start := _half_light_shape(host, binned.template)) is not None:
             # Its glare stays, so that the fit minds relative errors, and not the bulge alone.
-            yield from _whole(model, start, [replace(host, glare=0 * host.glare)], waiting)
+            yield from whole(start, [replace(host, glare=0 * host.glare)])
 
     for row in np.argsort(-sources[:, SHAPE:] @ binned.template, kind="stable"):
         if waiting[row]:
             source = model.source(row)
             under = binned.outskirts[:, *binned.box(source, 0)].mean((1, 2)).sum()
             if row in model.wings or 2 * math.pi * source.radius**2 * under < source.fluxes.sum():
-                yield from _whole(model, source.shape, [], waiting)  # or else it is part of a host
+                yield from whole(source.shape, [])  # or else it is part of a host
 
 
-def _whole(model: Model, start: Floats, rings: list[Rings], waiting: Mask) -> Iterator[Galaxy]:
-    """Put back all the pieces at a place, and yield one fit of them. They are `waiting` no more."""
+def _whole(
+    model: Model, fitted: Floats, waiting: Mask, start: Floats, rings: list[Rings]
+) -> Iterator[Galaxy]:
+    """Put back all the pieces at a place, and yield one fit of them. They are `waiting` no more.
+
+    `fitted` has the shapes of the model's galaxies.
+    """
     binned, centre = model.binned, Source(start, np.empty(0))
     rows = model.near(centre, CONCENTRIC)[0]
     pieces = {row: model.source(row) for row in rows[waiting[rows]]}
     rings = rings + [model.wings[row] for row in pieces if row in model.wings]
-    diffuse = [
-        galaxy
-        for galaxy in model.galaxies
-        if math.dist(galaxy.fit.source.shape[:2], start[:2]) < CONCENTRIC * centre.radius
-        and galaxy.fit.source.radius < ALIKE * centre.radius
-    ]
+    alike = np.hypot(*(fitted[:, :2] - start[:2]).T) < CONCENTRIC * centre.radius
+    alike &= np.exp(fitted[:, 2]) < ALIKE * centre.radius
+    diffuse = [model.galaxies[k] for k in np.flatnonzero(alike)]
     waiting[rows] = False
 
     def draw(sign: float) -> None:

@@ -19,6 +19,8 @@ from lsbbench.light.wings import HALO_CORE
 COLOURS, COLOUR_SPREAD = np.linspace(-1.5, 3.5, 51), 0.5
 # A band's flux may depart from the one-parameter colour law by this share.
 COLOUR_LAW_ERROR = 0.12
+# In PSF widths: compact sources are counted this far around a galaxy.
+DENSITY_REACH = 30
 _DIRECTIONS = np.exp(1j * np.pi * np.arange(36) / 36)[:, None]
 _ALONG = np.array([2.5, 3.5, 4.5, 6.0, 7.5, 9.0])
 _BEYOND = np.linspace(2, 5, 7)
@@ -92,10 +94,13 @@ def _neighbours(model: Model, galaxy: Galaxy, flux: float, level: float) -> dict
     cores = (HALO_CORE * binned.fwhm) ** 2 + 4 * np.exp(2 * model.sources[:, 2])
     squares = cores + dx**2 + dy**2
     wings = fluxes @ (np.sqrt(cores / squares) / squares) / (2 * np.pi)
+    half = DENSITY_REACH * binned.fwhm + min(source.r_e, model.largest)
+    around = np.count_nonzero(np.maximum(np.abs(dx), np.abs(dy)) < half)
+    area = np.count_nonzero(binned.weight[:, *binned.box(source, half)].any(0)) + 1
     return {
         "central": math.log(0.01 + fluxes[near] @ np.exp(-((distance / 0.6) ** 2)) / flux),
         "crowding": math.log(0.03 + fluxes[near] @ np.exp(-((distance / 1.6) ** 2)) / flux),
-        "density": math.log(1e-3 + len(fluxes) * binned.fwhm**2 / model.area),
+        "density": math.log(1e-3 + around * binned.fwhm**2 / area),
         "halo": math.log(0.03 + wings / level),
     }
 

@@ -124,7 +124,7 @@ class Model:
                 continue
             fit = self._grow(start, start)
             galaxy = self._judged(number, fit, start)
-            if galaxy.subtracted and galaxy.snr >= least_snr:
+            if self._is_diffuse(galaxy) and galaxy.snr >= least_snr:
                 galaxy = self._judged(number, self._with_neighbours(fit), start)
             self.galaxies.append(galaxy)
             self.draw(galaxy, 1)
@@ -192,6 +192,9 @@ class Model:
         if galaxy.subtracted:
             self.binned.subtract(galaxy.fit.source, glare=True, sign=sign)
             self.binned.subtract(galaxy.nucleus, glare=True, sign=sign)
+
+    def _is_diffuse(self, galaxy: Galaxy) -> bool:
+        return galaxy.subtracted and galaxy.fit.source.r_e > POINT * self.binned.fwhm
 
     def _judged(self, seed: int, fit: Fit, start: Floats) -> Galaxy:
         """A fit has run away if it left its stamp or the image, or makes the residual worse."""
@@ -352,7 +355,7 @@ class Model:
         """Fit all or some galaxies again, each with the others subtracted. Points can stay."""
         for k in numbers or range(len(self.galaxies)):
             galaxy = self.galaxies[k]
-            if galaxy.subtracted and galaxy.fit.source.r_e > POINT * self.binned.fwhm:
+            if self._is_diffuse(galaxy):
                 self.draw(galaxy, -1)
                 self.galaxies[k] = self.refit(galaxy)
                 self.draw(self.galaxies[k], 1)

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.blocks import block_interpolate, block_median, block_repeat, median_of_finite
+from lsbbench.imaging.noise import quiet_cells
 from lsbbench.imaging.smoothing import grow
 from lsbbench.light.binned import Binned
 
@@ -22,8 +23,6 @@ DOUBTFUL, CERTAIN = 1.15, 1.3
 LEAST_RATIO = 0.2
 # A filter's noise is measured in windows of this many independent samples a side, good to 8 %.
 WINDOW = 15
-# At least this share of the windows is taken to be quiet.
-QUIET_SHARE = 0.25
 # A Gaussian has these shares below −1.5σ and −0.5σ. Galaxies do not reach its lower half.
 _QUANTILES = [0.5 * math.erfc(sigmas / math.sqrt(2)) for sigmas in (1.5, 0.5)]
 
@@ -71,7 +70,7 @@ def filter_noise(snr: Floats, step: int) -> tuple[float, Floats]:
     spread = window_median(np.abs(sample), WINDOW, stride) / MEDIAN_DEVIATION
     if not np.isfinite(spread).any():
         return 1.0, np.ones_like(snr)
-    quiet = spread <= CERTAIN * np.nanquantile(spread, QUIET_SHARE)
+    quiet = quiet_cells(spread)
     values = sample[block_repeat(quiet, stride, sample.shape) & np.isfinite(sample)]
     usual = max(float(np.diff(np.quantile(values, _QUANTILES))[0]) if values.size else 1, 1.0)
     ratio = _if_certain(np.fmax(spread / max(np.median(spread[quiet]), 1), 1))

@@ -10,6 +10,8 @@ from lsbbench.light.binned import Binned
 PIECES = 27
 # All but the faintest sixth of the pieces have this share of the median one's light, within noise.
 EVEN = 0.5
+# A piece needs this share of the weight that most have.
+LEAST_SEEN = 0.15
 # In σ of a pixel: brighter ones are cut back.
 CLIP = 5.0
 # A stripe stands out by this many σ, at one of these widths in pixels.
@@ -21,20 +23,27 @@ def subtract_stripes(binned: Binned, weight: Floats, least_length: float) -> Non
     for planes in zip(binned.residual, binned.glare, weight, strict=True):
         for image, glare, trust in (planes, [plane.T for plane in planes]):
             if len(image) >= least_length:
-                stripes = column_stripes(image, trust)
+                stripes = column_stripes(image, trust, least_length)
                 image -= stripes
                 glare += np.abs(stripes)
 
 
-def column_stripes(image: Floats, weight: Floats) -> Floats:
-    """Return the level of each column that is part of a stripe, and 0 for the others."""
+def column_stripes(image: Floats, weight: Floats, least_length: float) -> Floats:
+    """Return the level of each column that is part of a stripe, and 0 for the others.
+
+    A column must be seen for `least_length` pixels.
+    """
     starts = np.linspace(0, len(image), PIECES, endpoint=False).astype(int)
     flux, seen = (
         np.array([piece.sum(0) for piece in np.split(a, starts[1:])])
         for a in (image.clip(-CLIP, CLIP) * weight, weight)
     )
-    # A piece without data has the column's mean.
-    pieces = (flux + flux.sum(0) / np.maximum(seen.sum(0), 1)) / (seen + 1)
+    # The pieces that have data are repeated to stand for the whole column.
+    known = seen > LEAST_SEEN * np.median(seen.max(0))
+    count, first = known.sum(0), np.argsort(~known, axis=0, kind="stable")
+    chosen = np.take_along_axis(first, np.arange(PIECES)[:, None] * count // PIECES, 0)
+    pieces = np.take_along_axis(flux / (seen + 1e-6), chosen, 0) * (count > 0)
+    long = count * len(image) >= least_length * PIECES
     found, level = np.zeros(image.shape[1], bool), np.zeros(image.shape[1], np.float32)
     for width in WIDTHS:
         lines = _windows(pieces, width).mean(-1)
@@ -42,10 +51,10 @@ def column_stripes(image: Floats, weight: Floats) -> Floats:
         scatter = clipped_statistics(lines - profile)[1]
         excess = profile - clipped_statistics(profile)[0]
         # Stripes may fill much of the image, so its quietest part sets the noise.
-        noise = max(np.quantile(np.abs(excess), 0.25) / 0.32, 1.25 * scatter / np.sqrt(PIECES))
-        noise = np.maximum(noise, 1.25 / np.sqrt(width * seen.sum(0) + 1))
+        noise = np.maximum(scatter / np.sqrt(count + 1e-6), 1 / np.sqrt(width * seen.sum(0) + 1))
+        noise = np.maximum(1.25 * noise, np.quantile(np.abs(excess), 0.25) / 0.32)
         faintest = np.sort(lines * np.sign(profile), axis=0)[PIECES // 6]
-        even = faintest + 1.3 * scatter > EVEN * np.abs(profile)
+        even = long & (faintest + 1.3 * scatter > EVEN * np.abs(profile))
         new = _windows(even & (np.abs(excess) > THRESHOLD * noise), width + 2).any(-1) & ~found
         level[new], found = excess[new], found | new
     return level
