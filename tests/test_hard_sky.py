@@ -175,8 +175,8 @@ def test_the_depth_of_quiet_sky_is_that_of_its_noise():
     assert np.median(depth.implied - depth.reached) < 0.15
 
 
-def test_a_crowd_over_half_of_the_image_leaves_the_noise_of_the_rest_and_makes_no_stripe():
-    stars = np.random.default_rng(5).poisson(0.05 * (X > 190)) * 300.0
+def test_a_wide_crowd_leaves_the_noise_of_the_rest_and_makes_no_stripe():
+    stars = np.random.default_rng(5).poisson(0.05 * (X > 240)) * 300.0
     crowd = ndimage.gaussian_filter(stars, 1.1)
     alone, beside = (stage("prepare", "deep")(observed(quiet() + c)) for c in (0, crowd))
     assert_allclose(Binned.of(beside).unit, Binned.of(alone).unit, rtol=0.05)

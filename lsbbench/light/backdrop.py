@@ -46,13 +46,14 @@ def refit_sky(
     binned.residual[...] -= sky
 
 
-def domes(binned: Binned, *, wide: bool = True) -> Mask:
+def domes(binned: Binned, *, wide: bool = True, margin: int = 2) -> Mask:
     """The pixels under the residual's domes, which may be galaxies; with or without `wide` ones."""
     size, weight = binned.cell, binned.weight * binned.trust()
     seen = block_sum(weight, size)
     cells = block_sum(binned.residual * weight, size) / np.maximum(seen, 1e-12)
     misfit = None if wide else np.full(cells.shape[1:], np.inf)
-    return block_repeat(find_domes(cells, seen, binned.template, misfit), size, weight.shape)
+    found = find_domes(cells, seen, binned.template, misfit, margin)
+    return block_repeat(found, size, weight.shape)
 
 
 def remove_stripes(binned: Binned, least_length: float) -> None:
@@ -61,7 +62,8 @@ def remove_stripes(binned: Binned, least_length: float) -> None:
     trial = replace(binned, residual=binned.residual.copy(), glare=np.zeros_like(weight))
     subtract_stripes(trial, weight, least_length)
     if trial.glare.any():
-        subtract_stripes(binned, weight * ~domes(replace(trial, glare=binned.glare)), least_length)
+        under = domes(replace(trial, glare=binned.glare), margin=0)
+        subtract_stripes(binned, weight * ~under, least_length)
 
 
 def mask_holes(binned: Binned) -> None:

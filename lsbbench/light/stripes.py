@@ -23,7 +23,7 @@ def subtract_stripes(binned: Binned, weight: Floats, least_length: float) -> Non
     for planes in zip(binned.residual, binned.glare, weight, strict=True):
         for image, glare, trust in (planes, [plane.T for plane in planes]):
             if len(image) >= least_length:
-                stripes = column_stripes(image, trust, least_length)
+                stripes = column_stripes(image, trust, least_length / 2)
                 image -= stripes
                 glare += np.abs(stripes)
 

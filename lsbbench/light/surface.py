@@ -75,9 +75,9 @@ def fit_surface(
 
 
 def find_domes(
-    cells: Floats, weight: Floats, template: Floats, misfit: Floats | None = None
+    cells: Floats, weight: Floats, template: Floats, misfit: Floats | None = None, margin: int = 2
 ) -> Mask:
-    """The cells that lie under a significant dome of any size, or beside one.
+    """The cells that lie under a significant dome of any size, or within `margin` of its blocks.
 
     A wide dome counts only where it stands higher than `misfit`.
     """
@@ -101,7 +101,8 @@ def find_domes(
         if misfit is not None:
             narrow = np.bincount(islands.ravel()) * step**2 < WIDE_DOME
             domes &= narrow[islands] | (image - ground > misfit[::step, ::step])
-        domes = grow(grow(domes, diagonals=True))
+        for ring in range(margin):
+            domes = grow(domes, diagonals=not ring)
         wider = found | block_repeat(domes, DOME_STEP**k, found.shape)
         if not weight[:, ~wider].any():
             break
