@@ -14,8 +14,8 @@ from scipy import ndimage
 
 from lsbbench import Pipeline
 from lsbbench.evaluation.matching import Matching
+from lsbbench.execution.executor import run_jobs
 from lsbbench.simulation import load_scene
-from lsbbench.survey.executor import run_jobs
 from training.surveys import BINNING, HARD, WEIGHTED_SHARE, WIDTHS, observe, random_sky
 
 SEED = 900_000_000  # far from the training's

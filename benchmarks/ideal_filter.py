@@ -8,8 +8,8 @@ limit is within a factor 1.5 of the ideal.
 
 from lsbbench import Pipeline
 from lsbbench.evaluation.matching import Matching
+from lsbbench.execution.executor import run_jobs
 from lsbbench.simulation import load_scene, simulate
-from lsbbench.survey.executor import run_jobs
 
 SCALE_LENGTHS, REPEATS, FACTOR = (2, 4, 8, 10, 15), 20, 1.5
 # By number of bands: the μ0/σ at which a filter that knows the galaxy gives a S/N of 6.3.

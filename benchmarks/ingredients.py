@@ -17,8 +17,8 @@ from astropy.table import Table, vstack
 
 from lsbbench import Pipeline, load_config, read_field
 from lsbbench.evaluation.matching import Matching
+from lsbbench.execution.executor import run_jobs
 from lsbbench.simulation import load_scene, simulate
-from lsbbench.survey.executor import run_jobs
 
 CHANGES = [
     "",

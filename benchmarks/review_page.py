@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from lsbbench.cli.main import main as lsbbench
-from lsbbench.io.writers import write_images, write_table
+from lsbbench.io.runs.writers import write_images, write_table
 from lsbbench.simulation import load_scene, simulate
 from lsbbench.survey.findings import Findings
 from lsbbench.survey.finished import CATALOG, DETECTIONS, Search

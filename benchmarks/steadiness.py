@@ -10,8 +10,8 @@ import numpy as np
 from astropy.io import fits
 
 from lsbbench import Pipeline
+from lsbbench.execution.executor import run_jobs
 from lsbbench.simulation import load_scene, simulate
-from lsbbench.survey.executor import run_jobs
 
 SEEDS, BORDER = range(1, 21), 37
 

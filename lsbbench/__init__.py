@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from lsbbench.errors import InputError
     from lsbbench.evaluation.selection import SelectionFunction
     from lsbbench.field import Band, Field
-    from lsbbench.io.images import read_field
+    from lsbbench.io.images.image_set import read_field
     from lsbbench.pipeline import Pipeline, Result
     from lsbbench.registry import register, stage
     from lsbbench.segmentation import Segmentation
@@ -39,7 +39,7 @@ _HOMES = {
     "Segmentation": "segmentation",
     "SelectionFunction": "evaluation.selection",
     "load_config": "config.compose",
-    "read_field": "io.images",
+    "read_field": "io.images.image_set",
     "register": "registry",
     "stage": "registry",
 }

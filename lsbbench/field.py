@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lsbbench.errors import InputError
 from lsbbench.imaging.arrays import Floats, Mask
-from lsbbench.options import require_between, require_positive
+from lsbbench.settings.options import require_between, require_positive
 
 if TYPE_CHECKING:
     from astropy.wcs import WCS

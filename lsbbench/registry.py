@@ -9,7 +9,7 @@ from importlib.metadata import entry_points
 from typing import Any, TypeVar
 
 from lsbbench.errors import InputError, suggest
-from lsbbench.options import from_mapping, to_mapping
+from lsbbench.settings.options import from_mapping, to_mapping
 
 log = logging.getLogger(__name__)
 T = TypeVar("T", bound=type)

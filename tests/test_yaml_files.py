@@ -1,7 +1,7 @@
 import pytest
 
 from lsbbench import InputError
-from lsbbench.yaml_files import read_yaml
+from lsbbench.settings.yaml_files import read_yaml
 
 TEXT = "data:\n  files:\n    - é [1]=.fits\n  scale: 1e-1\n"
 

@@ -8,11 +8,11 @@ import numpy as np
 from lsbbench import Pipeline, stage
 from lsbbench.catalog import EVIDENCE, KINDS
 from lsbbench.evaluation.matching import Matching
-from lsbbench.filters import typical_colours
+from lsbbench.execution.checkpoints import packed
 from lsbbench.imaging.boxes import around
 from lsbbench.imaging.noise import DEPTH_BOX
+from lsbbench.passbands import typical_colours
 from lsbbench.simulation import load_scene, simulate
-from lsbbench.survey.checkpoints import packed
 from training.surveys import BINNING, draw
 
 # Background galaxies that pass for LSB are not what is sought, but nor are they wrong.

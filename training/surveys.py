@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lsbbench.filters import redness
+from lsbbench.passbands import redness
 from lsbbench.simulation import SceneTrials, load_scene
 from lsbbench.simulation.canvas import LAYERS
 from lsbbench.simulation.maps import BINNING

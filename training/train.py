@@ -16,11 +16,11 @@ from torch import nn
 
 from lsbbench import selectors
 from lsbbench.catalog import EVIDENCE, KINDS, LOOKS
+from lsbbench.execution.checkpoints import Checkpoints
+from lsbbench.execution.executor import run_jobs
 from lsbbench.light import looks
 from lsbbench.selectors.evidence import EvidenceSelector
 from lsbbench.selectors.network import FILE, Network
-from lsbbench.survey.checkpoints import Checkpoints
-from lsbbench.survey.executor import run_jobs
 from training.examples import PROBE, examples, probe
 
 CHANNELS, NETWORKS, UNITS = (16, 24, 32), 4, 40

@@ -30,13 +30,13 @@ from lsbbench.evaluation.report import (
 )
 from lsbbench.evaluation.selection import SelectionFunction
 from lsbbench.evaluation.trials import run_trials
-from lsbbench.io.run_folder import CONFIG, RunFolder
-from lsbbench.options import from_mapping, to_mapping
+from lsbbench.execution.checkpoints import FOLDER as CHECKPOINTS
+from lsbbench.execution.checkpoints import Checkpoints
+from lsbbench.execution.dask_cluster import ClusterOptions
+from lsbbench.io.runs.folder import CONFIG, RunFolder
 from lsbbench.pipeline import Pipeline
 from lsbbench.plots.completeness import FIGURES, STYLE, sweep_figure
-from lsbbench.survey.checkpoints import FOLDER as CHECKPOINTS
-from lsbbench.survey.checkpoints import Checkpoints
-from lsbbench.survey.cluster import ClusterOptions
+from lsbbench.settings.options import from_mapping, to_mapping
 from lsbbench.survey.finished import Search
 
 SELECTION = "selection.json"

@@ -14,11 +14,11 @@ from lsbbench.cli.search_files import OVERVIEW, write_search
 from lsbbench.cli.simulate import TRUTH, detect_command, write_simulation
 from lsbbench.config.compose import Config
 from lsbbench.errors import InputError
-from lsbbench.io.run_folder import RunFolder
-from lsbbench.io.writers import read_written
+from lsbbench.execution import checkpoints
+from lsbbench.io.runs.folder import RunFolder
+from lsbbench.io.runs.writers import read_written
 from lsbbench.pipeline import Pipeline
 from lsbbench.simulation import load_scene, simulate
-from lsbbench.survey import checkpoints
 from lsbbench.survey.fields import open_fields
 from lsbbench.survey.finished import CATALOG
 

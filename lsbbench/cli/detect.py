@@ -17,14 +17,14 @@ from lsbbench.cli.jobs import Command, Outcome, SweptJob
 from lsbbench.cli.messages import RunLog, figure, say, show_table
 from lsbbench.cli.search_files import OVERVIEW, file_names, write_search
 from lsbbench.config.compose import Config
+from lsbbench.execution import checkpoints
+from lsbbench.execution.dask_cluster import ClusterOptions
+from lsbbench.execution.executor import Executor
 from lsbbench.imaging.noise import DEPTH_BOX, DEPTH_SIGMA
-from lsbbench.io.run_folder import LOG, MANIFEST, RunFolder
-from lsbbench.io.writers import read_written
-from lsbbench.options import from_mapping, to_mapping
+from lsbbench.io.runs.folder import LOG, MANIFEST, RunFolder
+from lsbbench.io.runs.writers import read_written
 from lsbbench.pipeline import Pipeline
-from lsbbench.survey import checkpoints
-from lsbbench.survey.cluster import ClusterOptions
-from lsbbench.survey.executor import Executor
+from lsbbench.settings.options import from_mapping, to_mapping
 from lsbbench.survey.fields import Source, inputs_of, open_fields, with_absolute_paths
 from lsbbench.survey.finished import CATALOG
 from lsbbench.survey.maps import DEPTH

@@ -15,7 +15,7 @@ from lsbbench.config.compose import Config, compose
 from lsbbench.errors import InputError
 from lsbbench.export.contents import Contents, ExportOptions, plan
 from lsbbench.export.folder import publish
-from lsbbench.options import from_mapping, to_mapping
+from lsbbench.settings.options import from_mapping, to_mapping
 from lsbbench.survey.finished import Search
 
 log = logging.getLogger(__name__)

@@ -7,10 +7,10 @@ import numpy as np
 from lsbbench.config.compose import Config
 from lsbbench.errors import InputError
 from lsbbench.evaluation.selection import SelectionFunction
-from lsbbench.io.run_folder import CONFIG, locked, read_manifest
-from lsbbench.io.writers import read_written, write_table
+from lsbbench.io.runs.folder import CONFIG, locked, read_manifest
+from lsbbench.io.runs.writers import read_written, write_table
+from lsbbench.settings.yaml_files import read_yaml
 from lsbbench.survey.finished import CATALOG, Search
-from lsbbench.yaml_files import read_yaml
 
 
 def require_search(run: Path) -> list[dict[str, str]]:

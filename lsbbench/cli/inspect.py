@@ -15,13 +15,13 @@ from lsbbench.config.compose import compose
 from lsbbench.errors import InputError
 from lsbbench.imaging.boxes import whole
 from lsbbench.imaging.noise import DEPTH_BOX, DEPTH_SIGMA, depth
-from lsbbench.io import roles
-from lsbbench.io.data_options import data_options
-from lsbbench.io.headers import Found
-from lsbbench.io.images import image_set, with_stars
-from lsbbench.io.quality import Quality, measure_quality
-from lsbbench.io.reading import BandReading, Reading, describe
-from lsbbench.io.stars import MARGIN_ARCMIN, near_box, read_stars
+from lsbbench.io.images import roles
+from lsbbench.io.images.data_options import data_options
+from lsbbench.io.images.image_set import image_set, with_stars
+from lsbbench.io.images.quality import Quality, measure_quality
+from lsbbench.io.images.reading import BandReading, Reading, describe
+from lsbbench.io.images.stars import MARGIN_ARCMIN, near_box, read_stars
+from lsbbench.io.surveys.headers import Found
 
 Row = tuple[str, str, str]
 MISSING = Found("missing", "")

@@ -16,7 +16,7 @@ from lsbbench.cli.words import Words, sort_words
 from lsbbench.config.compose import Config, Request, SweepJob, compose, is_sweep, sweep
 from lsbbench.errors import InputError
 from lsbbench.evaluation.tracking import TrackingOptions, track, without_passwords
-from lsbbench.options import from_mapping, require_at_least, to_mapping
+from lsbbench.settings.options import from_mapping, require_at_least, to_mapping
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
-from lsbbench.io.run_folder import LOG, RunFolder
+from lsbbench.io.runs.folder import LOG, RunFolder
 
 # Seconds between two lines of progress.
 PROGRESS_INTERVAL = 15

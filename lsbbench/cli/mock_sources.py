@@ -12,11 +12,12 @@ from lsbbench.cli.simulate import scene_of
 from lsbbench.config.compose import Config
 from lsbbench.errors import InputError
 from lsbbench.evaluation.tile_trials import TileTrials, tiles_with_data
+from lsbbench.execution.executor import Executor
 from lsbbench.field import per_band
-from lsbbench.io.run_folder import identify
-from lsbbench.io.tables import read_table
-from lsbbench.options import from_mapping, require_positive, to_mapping
+from lsbbench.io.runs.folder import identify
+from lsbbench.io.tables.reader import read_table
 from lsbbench.pipeline import Pipeline
+from lsbbench.settings.options import from_mapping, require_positive, to_mapping
 from lsbbench.simulation import (
     FieldTrials,
     Population,
@@ -25,7 +26,6 @@ from lsbbench.simulation import (
     Trials,
     load_population,
 )
-from lsbbench.survey.executor import Executor
 from lsbbench.survey.fields import inputs_of, open_fields
 from lsbbench.survey.seeing import measure_seeing
 from lsbbench.survey.tiles import cut

@@ -15,14 +15,14 @@ from lsbbench.cli.messages import RunLog, logging_to_user, say, show_table
 from lsbbench.cli.words import sort_words
 from lsbbench.config.compose import Config, compose
 from lsbbench.errors import InputError
-from lsbbench.io.images import data_options, open_images
-from lsbbench.options import from_mapping, require_at_least, require_between
+from lsbbench.io.images.image_set import data_options, open_images
 from lsbbench.review.candidates import Candidates
 from lsbbench.review.journal import Journal
 from lsbbench.review.report import sections
 from lsbbench.review.server import HOST, listen, serve
 from lsbbench.review.session import ReviewOptions, Session
 from lsbbench.review.tables import table_candidates, write_reviewed
+from lsbbench.settings.options import from_mapping, require_at_least, require_between
 from lsbbench.survey.finished import Search
 
 log = logging.getLogger(__name__)

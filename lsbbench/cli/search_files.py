@@ -10,11 +10,11 @@ from astropy.table import Row, Table
 from lsbbench.errors import InputError
 from lsbbench.field import Field
 from lsbbench.imaging.boxes import around
-from lsbbench.io.writers import write_regions, write_table
+from lsbbench.io.runs.class_maps import ClassMaps, write_class_maps
+from lsbbench.io.runs.writers import write_regions, write_table
 from lsbbench.plots.depth import MOST_MAPS, DepthMap
 from lsbbench.plots.overview import draw_overview, draw_survey_overview
 from lsbbench.survey import maps
-from lsbbench.survey.class_maps import ClassMaps, write_class_maps
 from lsbbench.survey.fields import Source
 from lsbbench.survey.finished import CATALOG, CLASSES, DETECTIONS
 from lsbbench.survey.tiled import TiledField

@@ -12,9 +12,9 @@ from lsbbench.cli.messages import RunLog, say, show_table
 from lsbbench.config.compose import Config
 from lsbbench.errors import InputError
 from lsbbench.field import Field
-from lsbbench.io.run_folder import RunFolder
-from lsbbench.io.writers import write_images
-from lsbbench.options import from_mapping, to_mapping
+from lsbbench.io.runs.folder import RunFolder
+from lsbbench.io.runs.writers import write_images
+from lsbbench.settings.options import from_mapping, to_mapping
 from lsbbench.simulation import Scene, SceneTrials, scene_names, simulate
 
 TRUTH = "truth.ecsv"

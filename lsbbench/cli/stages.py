@@ -11,8 +11,8 @@ from rich.table import Table
 from lsbbench import registry
 from lsbbench.cli.messages import console, logging_to_user, say
 from lsbbench.errors import InputError, suggest
-from lsbbench.options import to_mapping
 from lsbbench.pipeline import DEFAULT_STAGES
+from lsbbench.settings.options import to_mapping
 
 
 def main(argv: Sequence[str]) -> int:

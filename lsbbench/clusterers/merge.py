@@ -13,8 +13,8 @@ from lsbbench.catalog import (
     mean_surface_brightness,
     ragged,
 )
-from lsbbench.filters import blue_to_red
 from lsbbench.imaging.arrays import Ints, Mask
+from lsbbench.passbands import blue_to_red
 
 _FROM_BEST = (
     "x", "y", "r_e", "scale_length", "scale_length_err", "axis_ratio", "position_angle", "flags",

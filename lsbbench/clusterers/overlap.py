@@ -6,8 +6,8 @@ import numpy as np
 from astropy.table import Table
 
 from lsbbench.clusterers.merge import merge_groups
-from lsbbench.options import require_at_least, require_positive
 from lsbbench.registry import register
+from lsbbench.settings.options import require_at_least, require_positive
 
 
 @register("clusterer", "overlap")

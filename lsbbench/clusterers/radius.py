@@ -8,8 +8,8 @@ from astropy.table import Table
 
 from lsbbench.clusterers.merge import merge_groups
 from lsbbench.imaging.arrays import Floats, Ints
-from lsbbench.options import require_positive
 from lsbbench.registry import register
+from lsbbench.settings.options import require_positive
 
 
 @register("clusterer", "radius")

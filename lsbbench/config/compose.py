@@ -23,7 +23,7 @@ from omegaconf.errors import OmegaConfBaseException
 from lsbbench import registry
 from lsbbench.config import store as stored
 from lsbbench.errors import InputError, suggest
-from lsbbench.yaml_files import read_yaml
+from lsbbench.settings.yaml_files import read_yaml
 
 T = TypeVar("T")
 Config = dict[str, Any]

@@ -16,9 +16,9 @@ from hydra.core.config_store import ConfigStore
 
 from lsbbench import registry
 from lsbbench.errors import InputError, suggest
-from lsbbench.options import to_mapping
-from lsbbench.resources import data_root
-from lsbbench.yaml_files import read_yaml
+from lsbbench.settings.options import to_mapping
+from lsbbench.settings.resources import data_root
+from lsbbench.settings.yaml_files import read_yaml
 
 PRIMARY = "lsbbench"
 MOCK_GROUPS = ("simulations", "population")

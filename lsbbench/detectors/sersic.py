@@ -20,9 +20,9 @@ from lsbbench.light.looks import cut_stamps, describe
 from lsbbench.light.pruning import prune
 from lsbbench.light.seeds import Origin, find_peaks, find_seeds
 from lsbbench.light.table import band_rows
-from lsbbench.options import require_at_least, require_positive
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
+from lsbbench.settings.options import require_at_least, require_positive
 
 log = logging.getLogger(__name__)
 

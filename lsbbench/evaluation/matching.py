@@ -7,7 +7,7 @@ from astropy.table import Table
 from scipy.spatial import KDTree
 
 from lsbbench.imaging.arrays import Floats, Ints
-from lsbbench.options import require_at_least, require_finite, require_positive
+from lsbbench.settings.options import require_at_least, require_finite, require_positive
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,12 @@ from lsbbench.evaluation.losses import LOSSES
 from lsbbench.evaluation.matching import Matching
 from lsbbench.evaluation.selection import SelectionFunction, depth
 from lsbbench.evaluation.trials import Outcomes
-from lsbbench.options import OptionError, require_at_least, require_between, require_positive
+from lsbbench.settings.options import (
+    OptionError,
+    require_at_least,
+    require_between,
+    require_positive,
+)
 
 FORMAT_VERSION = 1
 FLIP_CAVEAT = (

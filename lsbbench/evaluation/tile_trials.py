@@ -9,7 +9,7 @@ from astropy.table import Table
 from lsbbench.errors import InputError
 from lsbbench.field import Field
 from lsbbench.imaging.boxes import Box, inside, shape_of, whole
-from lsbbench.io.images import ImageSet
+from lsbbench.io.images.image_set import ImageSet
 from lsbbench.simulation import FieldTrials, Population, Trials
 from lsbbench.simulation.population import largest_r_e
 from lsbbench.simulation.seeds import stream

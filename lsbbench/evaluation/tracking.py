@@ -17,9 +17,9 @@ from typing import Any
 import filelock
 
 from lsbbench.errors import InputError
-from lsbbench.io.run_folder import CONFIG, LOG, MANIFEST, read_manifest
-from lsbbench.options import OptionError
-from lsbbench.yaml_files import read_yaml
+from lsbbench.io.runs.folder import CONFIG, LOG, MANIFEST, read_manifest
+from lsbbench.settings.options import OptionError
+from lsbbench.settings.yaml_files import read_yaml
 
 # Where `mlflow ui` looks when it is started in the same folder.
 DEFAULT_URI = "sqlite:///mlflow.db"

@@ -11,14 +11,14 @@ from astropy.table import Column, Table
 from lsbbench.evaluation.losses import find_loss
 from lsbbench.evaluation.matching import Matching
 from lsbbench.evaluation.tile_trials import TileTrials
+from lsbbench.execution.checkpoints import Checkpoints
+from lsbbench.execution.dask_cluster import ClusterOptions
+from lsbbench.execution.executor import Executor
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.boxes import inside, whole
 from lsbbench.pipeline import Pipeline, Result
 from lsbbench.simulation import FieldTrials, Trials
-from lsbbench.survey.checkpoints import Checkpoints
-from lsbbench.survey.cluster import ClusterOptions
 from lsbbench.survey.duplicates import clearance
-from lsbbench.survey.executor import Executor
 
 MEASURED = ("x", "y", "mag", "r_e", "mu_e")
 _ROW = (*MEASURED, "score", "selected")

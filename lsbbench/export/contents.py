@@ -13,10 +13,10 @@ from lsbbench.export.cutouts import cutout_name, write_cutout
 from lsbbench.export.distance import distance_columns
 from lsbbench.export.folder import FORMAT_VERSION, Writer
 from lsbbench.export.formats import FORMATS
-from lsbbench.io.positions import read_positions
-from lsbbench.options import OptionError, require_between
+from lsbbench.io.tables.positions import read_positions
 from lsbbench.plots.cards import MARKED_RADII, PER_PAGE, Card, View
 from lsbbench.review.verdicts import verdict_columns
+from lsbbench.settings.options import OptionError, require_between
 from lsbbench.survey.finished import Search
 
 ROWS = ("selected", "confirmed", "all")

@@ -8,7 +8,7 @@ from astropy.io import fits
 from astropy.table import Row
 
 from lsbbench.export.formats import ascii_text
-from lsbbench.io.images import ImageSet
+from lsbbench.io.images.image_set import ImageSet
 from lsbbench.plots.cards import measure
 
 # From the centre to the edge: in half-light radii, and at least and at most in pixels.

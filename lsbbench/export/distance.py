@@ -6,7 +6,7 @@ import math
 import numpy as np
 from astropy.table import Column, Table
 
-from lsbbench.filters import typical_colours
+from lsbbench.passbands import typical_colours
 
 log = logging.getLogger(__name__)
 

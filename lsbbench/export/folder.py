@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lsbbench.errors import InputError
-from lsbbench.io.run_folder import MANIFEST, identify, locked
+from lsbbench.io.runs.folder import MANIFEST, identify, locked
 
 FORMAT_VERSION = 1
 RECORD = "export.json"

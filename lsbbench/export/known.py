@@ -11,8 +11,8 @@ from lsbbench.errors import InputError
 from lsbbench.evaluation.losses import find_loss
 from lsbbench.evaluation.matching import Matching
 from lsbbench.imaging.boxes import around
-from lsbbench.io.cells import numbers, texts
-from lsbbench.io.positions import Positions
+from lsbbench.io.tables.cells import numbers, texts
+from lsbbench.io.tables.positions import Positions
 from lsbbench.pipeline import Result
 from lsbbench.segmentation import Segmentation
 from lsbbench.survey.duplicates import clearance

@@ -7,7 +7,7 @@ from pathlib import Path
 from astropy.table import Row, Table
 from PIL import Image
 
-from lsbbench.io.images import ImageSet
+from lsbbench.io.images.image_set import ImageSet
 from lsbbench.plots.canvas import REJECTED
 from lsbbench.plots.cards import SIZE, Card, View, candidate_card, gallery, measure
 from lsbbench.plots.cutouts import cut_out, frame_for

@@ -2,7 +2,7 @@
 
 import re
 
-from lsbbench.filters import wavelength
+from lsbbench.passbands import wavelength
 
 _SIZE = "phys.angSize.smajAxis"
 _EXACT = {

@@ -7,7 +7,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from lsbbench.field import Field
-from lsbbench.filters import typical_colours
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.blocks import block_interpolate, block_mean, block_median
 from lsbbench.imaging.boxes import Box, around, bounds
@@ -16,6 +15,7 @@ from lsbbench.imaging.noise import noise_between, quiet_part
 from lsbbench.light.models.fitter import FLUX, SHAPE, Pixels, Priors, fit_sersic
 from lsbbench.light.models.mixture import Mixture, mixture_for
 from lsbbench.light.models.painter import paint, widening_at
+from lsbbench.passbands import typical_colours
 
 # In σ: a model's Gaussians are drawn down to here.
 FLOOR = 0.002

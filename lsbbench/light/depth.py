@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsbbench.field import Field
-from lsbbench.filters import typical_colours
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.blocks import block_sum
 from lsbbench.imaging.noise import DEPTH_BOX, DEPTH_SIGMA
@@ -17,6 +16,7 @@ from lsbbench.imaging.smoothing import smooth
 from lsbbench.light.backdrop import domes
 from lsbbench.light.bank import SIGMA_PER_RADIUS, filter_bank
 from lsbbench.light.binned import SOFTNESS, Binned, stack_level
+from lsbbench.passbands import typical_colours
 
 # The width of a cell of the map, in the field's pixels. Tiles start on multiples of it.
 CELL = 16

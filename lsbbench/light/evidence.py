@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from lsbbench.field import Field
-from lsbbench.filters import TYPICAL_G_I, redness
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.smoothing import local_maxima, smooth
 from lsbbench.light.binned import FLOOR, SOFTNESS, stack_level
@@ -14,6 +13,7 @@ from lsbbench.light.models.fitter import SHAPE, SKY
 from lsbbench.light.models.painter import at_place, paint
 from lsbbench.light.models.psf import FWHM_PER_SIGMA
 from lsbbench.light.wings import HALO_CORE
+from lsbbench.passbands import TYPICAL_G_I, redness
 
 # g − i of the LSB galaxies and their impostors spreads by about this much.
 COLOURS, COLOUR_SPREAD = np.linspace(-1.5, 3.5, 51), 0.5

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from lsbbench.field import Field
-from lsbbench.filters import redness
 from lsbbench.imaging.arrays import Floats
 from lsbbench.light.binned import FLOOR, SOFTNESS
 from lsbbench.light.galaxies import Galaxy, Model
 from lsbbench.light.models.painter import paint
+from lsbbench.passbands import redness
 
 # In half-light radii: the edges of a stamp's cells, which widen from 0.2 at its centre to 1.3.
 EDGES = 1.42 * np.sinh(0.155 * np.arange(-16, 17))

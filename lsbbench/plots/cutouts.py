@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from lsbbench.field import Band, Field
-from lsbbench.filters import typical_colours
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.blocks import block_mean, block_repeat
 from lsbbench.imaging.boxes import Box
+from lsbbench.passbands import typical_colours
 
 # Cut-outs are in µJy/arcsec², of which 1 is this many mag/arcsec².
 ZERO_POINT = 23.9

@@ -4,9 +4,9 @@ import numpy as np
 from PIL import Image
 
 from lsbbench.field import Field
-from lsbbench.filters import blue_to_red, typical_colours
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.blocks import block_mean
+from lsbbench.passbands import blue_to_red, typical_colours
 
 NO_DATA = (34, 30, 52)
 _SKY_LEVEL = 0.09  # the sky is dark grey, so that what was over-subtracted shows too

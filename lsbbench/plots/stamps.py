@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from lsbbench.filters import blue_to_red, typical_colours
 from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.passbands import blue_to_red, typical_colours
 from lsbbench.plots.cutouts import Cutout, block_noise, blurred, spread
 
 Picture = NDArray[np.uint8]

@@ -11,8 +11,8 @@ from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.noise import clipped_statistics, enough_of
 from lsbbench.light.seeing import measure_fwhm
 from lsbbench.light.sky import fit_sky
-from lsbbench.options import require_positive
 from lsbbench.registry import register
+from lsbbench.settings.options import require_positive
 
 log = logging.getLogger(__name__)
 

@@ -17,9 +17,9 @@ from lsbbench.light.local_noise import with_local_noise
 from lsbbench.light.models.fitter import SHAPE
 from lsbbench.light.seeing import fwhm_surface
 from lsbbench.light.wings import subtract_wings
-from lsbbench.options import require_at_least, require_finite, require_positive
 from lsbbench.prepare.basic import BRIGHTEST, FINEST_MESH, BasicPrepare, dithered, rough_sky
 from lsbbench.registry import register
+from lsbbench.settings.options import require_at_least, require_finite, require_positive
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from lsbbench.field import Band, Field
 from lsbbench.imaging.boxes import Box, inside, overlap
-from lsbbench.io.images import ImageSet
+from lsbbench.io.images.image_set import ImageSet
 from lsbbench.review.candidates import Candidates, Part, Subject, detections_of
 from lsbbench.review.mocks import Mocks
 from lsbbench.review.places import Places

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from lsbbench.imaging.arrays import Ints
 from lsbbench.imaging.boxes import Box
-from lsbbench.io.images import ImageSet
+from lsbbench.io.images.image_set import ImageSet
 from lsbbench.plots.cutouts import Readable
 from lsbbench.review.places import Places
 from lsbbench.survey.finished import Search

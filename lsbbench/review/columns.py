@@ -7,7 +7,7 @@ import numpy as np
 from astropy.table import Table
 
 from lsbbench.imaging.arrays import Floats
-from lsbbench.io import cells
+from lsbbench.io.tables import cells
 
 # JavaScript's numbers are exact up to here. Longer identifiers go to the page as text.
 _EXACT = 2**53

@@ -16,18 +16,18 @@ from astropy.table import Table, vstack
 from lsbbench.errors import InputError
 from lsbbench.evaluation.matching import Matching
 from lsbbench.evaluation.trials import there_without_mock
+from lsbbench.execution.executor import run_jobs
 from lsbbench.field import Field
 from lsbbench.imaging.boxes import inside, shape_of
-from lsbbench.io.images import ImageSet
-from lsbbench.io.writers import read_written, write_table
-from lsbbench.options import from_mapping, to_mapping
+from lsbbench.io.images.image_set import ImageSet
+from lsbbench.io.runs.class_maps import ClassMaps, pack, write_class_maps
+from lsbbench.io.runs.writers import read_written, write_table
 from lsbbench.pipeline import Pipeline
 from lsbbench.review.journal import FOLDER
+from lsbbench.settings.options import from_mapping, to_mapping
 from lsbbench.simulation import Population, inject
 from lsbbench.simulation.population import MockPlan
 from lsbbench.simulation.seeds import stream
-from lsbbench.survey.class_maps import ClassMaps, pack, write_class_maps
-from lsbbench.survey.executor import run_jobs
 from lsbbench.survey.findings import Findings
 from lsbbench.survey.finished import CATALOG, CLASSES, DETECTIONS, Search
 from lsbbench.survey.tile_search import usable

@@ -12,13 +12,13 @@ from urllib.parse import quote
 import numpy as np
 
 from lsbbench.catalog import R_E_PER_SCALE_LENGTH, Flag
-from lsbbench.filters import blue_to_red
 from lsbbench.imaging.arrays import Floats
+from lsbbench.passbands import blue_to_red
 from lsbbench.plots import stamps
 from lsbbench.plots.cutouts import Cutout, cut_out
+from lsbbench.plots.fitted import Fit, fits_by_band, model_image, profile
 from lsbbench.review.candidates import Candidates, Subject
 from lsbbench.review.columns import cell
-from lsbbench.review.fitted import Fit, fits_by_band, model_image, profile
 
 if TYPE_CHECKING:
     from astropy.wcs import WCS

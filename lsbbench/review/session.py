@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from lsbbench.options import OptionError, require_between
 from lsbbench.review import statistics
 from lsbbench.review.candidates import Candidates
 from lsbbench.review.columns import numbers, texts
 from lsbbench.review.journal import Journal
 from lsbbench.review.verdicts import DISPUTED, Verdicts, read_verdicts
+from lsbbench.settings.options import OptionError, require_between
 
 # An LSB galaxy; the rejections of Vollmer et al. 2013, section 5.2; and a way not to decide.
 CATEGORIES = (

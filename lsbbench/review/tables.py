@@ -11,10 +11,10 @@ from astropy.table import Column, Table
 
 from lsbbench.catalog import CANDIDATES
 from lsbbench.errors import InputError
-from lsbbench.io.cells import numbers, plain_name, texts
-from lsbbench.io.images import ImageSet
-from lsbbench.io.positions import read_positions
-from lsbbench.io.run_folder import MANIFEST
+from lsbbench.io.images.image_set import ImageSet
+from lsbbench.io.runs.folder import MANIFEST
+from lsbbench.io.tables.cells import numbers, plain_name, texts
+from lsbbench.io.tables.positions import read_positions
 from lsbbench.review.candidates import Candidates
 from lsbbench.review.verdicts import verdict_columns
 

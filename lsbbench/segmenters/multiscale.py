@@ -16,9 +16,9 @@ from lsbbench.imaging.blocks import block_repeat, block_sum
 from lsbbench.imaging.boxes import Box
 from lsbbench.imaging.noise import FAR_LAG, noise_between
 from lsbbench.light.stack import stack_in_sigma
-from lsbbench.options import require_at_least, require_between, require_positive
 from lsbbench.segmentation import Segmentation
 from lsbbench.segmenters.compact import circle, compact_mask, smooth_to_psf
+from lsbbench.settings.options import require_at_least, require_between, require_positive
 
 # In σ. Lower pixels are defects, and count as missing.
 LOWEST = -6.0

@@ -8,9 +8,9 @@ import sep
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.light.stack import stack_in_sigma
-from lsbbench.options import OptionError, require_at_least, require_positive
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
+from lsbbench.settings.options import OptionError, require_at_least, require_positive
 
 # Source Extractor's default.conv
 _KERNEL = np.outer([1, 2, 1], [1, 2, 1]).astype(np.float32)

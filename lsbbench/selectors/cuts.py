@@ -7,10 +7,10 @@ import numpy as np
 from astropy.table import Table
 
 from lsbbench.field import Field
-from lsbbench.options import require_at_least, require_between, require_finite
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
 from lsbbench.selectors.verdict import give_verdicts, size_merit
+from lsbbench.settings.options import require_at_least, require_between, require_finite
 
 
 @register("selector", "cuts")

@@ -9,15 +9,15 @@ from astropy.table import Table
 
 from lsbbench.catalog import KINDS, LOOKS, Flag
 from lsbbench.field import Field
-from lsbbench.filters import typical_colours
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.light.evidence import weigh
 from lsbbench.light.galaxies import Model, Seed
 from lsbbench.light.looks import cut_stamps, describe
-from lsbbench.options import require_between, require_finite, require_positive
+from lsbbench.passbands import typical_colours
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
 from lsbbench.selectors.network import shipped
+from lsbbench.settings.options import require_between, require_finite, require_positive
 
 # The score of a row that the detector rejected, and of one that a hard rule here did.
 REJECTED, RULED_OUT = -100.0, -50.0

@@ -11,16 +11,16 @@ from lsbbench.catalog import R_E_PER_SCALE_LENGTH, mean_surface_brightness
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.light.stack import stack_in_sigma
-from lsbbench.options import (
+from lsbbench.registry import register
+from lsbbench.segmentation import Segmentation
+from lsbbench.selectors.morphology import Morphology, measure_morphology
+from lsbbench.selectors.verdict import give_verdicts, size_merit
+from lsbbench.settings.options import (
     OptionError,
     require_at_least,
     require_between,
     require_finite,
 )
-from lsbbench.registry import register
-from lsbbench.segmentation import Segmentation
-from lsbbench.selectors.morphology import Morphology, measure_morphology
-from lsbbench.selectors.verdict import give_verdicts, size_merit
 
 log = logging.getLogger(__name__)
 

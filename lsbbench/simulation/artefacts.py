@@ -7,7 +7,7 @@ from scipy import special
 
 from lsbbench.imaging.arrays import Floats
 from lsbbench.light.models.psf import FWHM_PER_SIGMA
-from lsbbench.options import require_between
+from lsbbench.settings.options import require_between
 from lsbbench.simulation.canvas import Canvas
 from lsbbench.simulation.parameters import Limits, Parameter, check, draw
 

@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 from scipy import ndimage
 
-from lsbbench.filters import redness
 from lsbbench.imaging.arrays import Floats
+from lsbbench.passbands import redness
 from lsbbench.simulation.canvas import Canvas
 from lsbbench.simulation.maps import patchy, random_field
 from lsbbench.simulation.parameters import Limits, Parameter, Section

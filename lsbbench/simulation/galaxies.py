@@ -8,7 +8,7 @@ from scipy import special
 from lsbbench.imaging.arrays import Floats
 from lsbbench.light.models.render import render_sersic
 from lsbbench.light.models.sersic import Sersic
-from lsbbench.options import OptionError, require_between
+from lsbbench.settings.options import OptionError, require_between
 from lsbbench.simulation.canvas import Canvas
 from lsbbench.simulation.hosts import paint_hosts
 from lsbbench.simulation.injection import faintest_intensity

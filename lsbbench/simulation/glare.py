@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from lsbbench.imaging.arrays import Floats
-from lsbbench.options import require_between
+from lsbbench.settings.options import require_between
 from lsbbench.simulation.canvas import Canvas
 from lsbbench.simulation.hosts import OFFSET, RADIUS, SURFACE_BRIGHTNESS
 from lsbbench.simulation.maps import BINNING, CORE, elliptical, fade, psf_core, psf_wings

@@ -10,7 +10,7 @@ import numpy as np
 
 from lsbbench.imaging.arrays import Floats
 from lsbbench.light.models.sersic import Sersic, centre_over_mean, sersic_b
-from lsbbench.options import require_between
+from lsbbench.settings.options import require_between
 from lsbbench.simulation.canvas import Canvas, Grid
 from lsbbench.simulation.maps import elliptical, fade, patchy, random_field
 from lsbbench.simulation.parameters import Limits, Parameter, Section

@@ -12,7 +12,7 @@ from lsbbench.imaging.boxes import whole
 from lsbbench.light.models.psf import Psf
 from lsbbench.light.models.render import Stamp, render_sersic
 from lsbbench.light.models.sersic import Sersic, enclosing_radius
-from lsbbench.options import require_positive
+from lsbbench.settings.options import require_positive
 from lsbbench.simulation.canvas import Canvas
 from lsbbench.simulation.noise import correlate, photon_noise
 from lsbbench.simulation.optics import PsfShape

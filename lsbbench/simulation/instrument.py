@@ -10,7 +10,12 @@ from astropy.wcs import WCS
 from lsbbench.errors import InputError
 from lsbbench.field import Band, Field
 from lsbbench.imaging.arrays import Floats
-from lsbbench.options import OptionError, require_at_least, require_between, require_positive
+from lsbbench.settings.options import (
+    OptionError,
+    require_at_least,
+    require_between,
+    require_positive,
+)
 from lsbbench.simulation.noise import Noise, correlate, photon_noise
 from lsbbench.simulation.optics import PsfShape, read_psfs
 from lsbbench.simulation.seeds import stream

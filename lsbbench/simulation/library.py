@@ -4,11 +4,11 @@ from pathlib import Path
 from typing import Any
 
 from lsbbench.errors import InputError, suggest
-from lsbbench.options import from_mapping
-from lsbbench.resources import data_root
+from lsbbench.settings.options import from_mapping
+from lsbbench.settings.resources import data_root
+from lsbbench.settings.yaml_files import read_yaml
 from lsbbench.simulation.population import Population
 from lsbbench.simulation.scene import Scene
-from lsbbench.yaml_files import read_yaml
 
 _SCENES = data_root() / "simulations"
 _POPULATIONS = _SCENES / "populations"

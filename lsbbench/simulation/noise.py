@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from lsbbench.imaging.arrays import Floats
-from lsbbench.options import require_between
+from lsbbench.settings.options import require_between
 
 # Above this many electrons NumPy refuses to draw, and the noise is far below float32's precision.
 _MOST_ELECTRONS = 1e18

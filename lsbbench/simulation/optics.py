@@ -10,7 +10,7 @@ from astropy.io import fits
 from lsbbench.errors import InputError
 from lsbbench.field import Field, per_band
 from lsbbench.light.models.psf import AnalyticPsf, Halo, ImagePsf, Psf, before_pixel
-from lsbbench.options import OptionError, require_between
+from lsbbench.settings.options import OptionError, require_between
 
 
 @dataclass(frozen=True)

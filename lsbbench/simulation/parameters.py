@@ -13,7 +13,7 @@ from scipy import special
 
 from lsbbench.errors import suggest
 from lsbbench.imaging.arrays import Floats
-from lsbbench.options import OptionError
+from lsbbench.settings.options import OptionError
 
 # A number, or a list such as [uniform, 1, 2]. `check` has a better message than a type check.
 Parameter: TypeAlias = Any

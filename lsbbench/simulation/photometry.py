@@ -6,9 +6,9 @@ import numpy as np
 
 from lsbbench.catalog import R_E_PER_SCALE_LENGTH
 from lsbbench.field import Field
-from lsbbench.filters import redness, wavelength
 from lsbbench.imaging.arrays import Floats
 from lsbbench.light.models.sersic import centre_over_mean
+from lsbbench.passbands import redness, wavelength
 from lsbbench.simulation.quantities import BRIGHTNESS, SIZE, STRUCTURE
 
 Columns = dict[str, Floats]

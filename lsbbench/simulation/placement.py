@@ -8,7 +8,12 @@ import numpy as np
 from lsbbench.errors import InputError
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats, Mask
-from lsbbench.options import OptionError, require_at_least, require_between, require_positive
+from lsbbench.settings.options import (
+    OptionError,
+    require_at_least,
+    require_between,
+    require_positive,
+)
 
 logger = logging.getLogger(__name__)
 

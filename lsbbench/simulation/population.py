@@ -11,7 +11,7 @@ from astropy.table import Table
 from lsbbench.errors import InputError
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats, Ints
-from lsbbench.options import OptionError, require_between, require_positive
+from lsbbench.settings.options import OptionError, require_between, require_positive
 from lsbbench.simulation.parameters import Parameter, check, draw, grid_values
 from lsbbench.simulation.photometry import Columns, complete
 from lsbbench.simulation.placement import Ground, Placement

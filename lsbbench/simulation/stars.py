@@ -6,7 +6,7 @@ import numpy as np
 
 from lsbbench.imaging.arrays import Floats
 from lsbbench.light.models.render import render_point
-from lsbbench.options import OptionError, require_at_least, require_between
+from lsbbench.settings.options import OptionError, require_at_least, require_between
 from lsbbench.simulation.canvas import Canvas
 from lsbbench.simulation.injection import faintest_intensity
 from lsbbench.simulation.parameters import Limits, Parameter, check, draw

@@ -12,7 +12,7 @@ from astropy.table import Table, vstack
 
 from lsbbench.field import Field, per_band
 from lsbbench.light.models.psf import Psf
-from lsbbench.options import require_positive
+from lsbbench.settings.options import require_positive
 from lsbbench.simulation.injection import inject
 from lsbbench.simulation.optics import PsfShape
 from lsbbench.simulation.placement import Placement

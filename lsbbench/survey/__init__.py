@@ -1,1 +1,1 @@
-"""Large runs: tiles and fields, searched on all cores or a cluster, with a checkpoint for each."""
+"""Large runs: tiles and fields, the merging of their results, and their maps."""

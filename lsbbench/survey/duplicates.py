@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
+from lsbbench.execution.checkpoints import Arrays
 from lsbbench.imaging.arrays import Floats, Ints, Mask
 from lsbbench.imaging.boxes import Box
-from lsbbench.survey.checkpoints import Arrays
 from lsbbench.survey.findings import Findings
 from lsbbench.survey.tiles import Tile
 

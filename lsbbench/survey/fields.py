@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsbbench.errors import InputError
-from lsbbench.io.data_options import PATH_KEYS, without_unset_stars
-from lsbbench.io.images import DataOptions, ImageSet, data_options, open_images
-from lsbbench.io.run_folder import identify
-from lsbbench.io.stars import read_stars
-from lsbbench.options import to_mapping
-from lsbbench.survey.attempts import Failure
-from lsbbench.survey.executor import Executor
-from lsbbench.survey.field_table import absolute, read_field_table
+from lsbbench.execution.attempts import Failure
+from lsbbench.execution.executor import Executor
+from lsbbench.io.images.data_options import PATH_KEYS, without_unset_stars
+from lsbbench.io.images.image_set import DataOptions, ImageSet, data_options, open_images
+from lsbbench.io.images.stars import read_stars
+from lsbbench.io.runs.folder import identify
+from lsbbench.io.tables.field_table import absolute, read_field_table
+from lsbbench.settings.options import to_mapping
 
 # The name of the one field of a run that has no table and no mosaic.
 ONLY_FIELD = "image"

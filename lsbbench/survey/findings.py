@@ -10,8 +10,8 @@ from astropy.table import Column, Table
 from numpy.typing import NDArray
 
 from lsbbench.catalog import ragged
+from lsbbench.execution.checkpoints import Arrays
 from lsbbench.imaging.arrays import Ints
-from lsbbench.survey.checkpoints import Arrays
 
 PREFIX = "rows"
 _TABLES = ("catalog", "detections")

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 
 from lsbbench.errors import InputError, suggest
 from lsbbench.imaging.boxes import Box
-from lsbbench.io.data_options import PATH_KEYS
-from lsbbench.io.images import ImageSet, data_options, open_images
-from lsbbench.io.run_folder import CONFIG, read_manifest, versions
-from lsbbench.io.writers import read_written
-from lsbbench.survey.class_maps import ClassMaps
-from lsbbench.yaml_files import read_yaml
+from lsbbench.io.images.data_options import PATH_KEYS
+from lsbbench.io.images.image_set import ImageSet, data_options, open_images
+from lsbbench.io.runs.class_maps import ClassMaps
+from lsbbench.io.runs.folder import CONFIG, read_manifest, versions
+from lsbbench.io.runs.writers import read_written
+from lsbbench.settings.yaml_files import read_yaml
 
 if TYPE_CHECKING:
     from lsbbench.pipeline import Pipeline

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lsbbench.execution.checkpoints import Arrays, Checkpoints, packed
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
-from lsbbench.io.images import ImageSet
+from lsbbench.io.images.image_set import ImageSet
 from lsbbench.naming import place_on_sky
 from lsbbench.pipeline import Pipeline
-from lsbbench.survey.checkpoints import Arrays, Checkpoints, packed
 from lsbbench.survey.duplicates import clearance
 from lsbbench.survey.findings import Findings
 from lsbbench.survey.tile_search import usable

@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.boxes import Box, shape_of, whole
 from lsbbench.imaging.noise import DEPTH_BOX, DEPTH_SIGMA
-from lsbbench.io.astrometry import binned_cards
+from lsbbench.io.images.astrometry import binned_cards
+from lsbbench.io.runs.class_maps import ClassMaps
 from lsbbench.light.depth import CELL
 from lsbbench.light.models.mixture import BETA
 from lsbbench.light.models.psf import AnalyticPsf, before_pixel
 from lsbbench.light.models.render import render_sersic
 from lsbbench.light.models.sersic import SERSIC_N_RANGE, Sersic
-from lsbbench.survey.class_maps import ClassMaps
 from lsbbench.survey.duplicates import clearance
 from lsbbench.survey.overlaps import near_field, to_pixels
 from lsbbench.survey.tiled import TiledField

@@ -13,8 +13,8 @@ from scipy.spatial import KDTree
 from lsbbench.catalog import Flag
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.boxes import whole
-from lsbbench.io.astrometry import unit_vectors
-from lsbbench.io.images import ImageSet
+from lsbbench.io.images.astrometry import unit_vectors
+from lsbbench.io.images.image_set import ImageSet
 from lsbbench.survey.duplicates import best_of_each, clearance, link
 from lsbbench.survey.findings import Findings
 

@@ -10,7 +10,7 @@ from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.blocks import block_sum
 from lsbbench.imaging.boxes import Box
-from lsbbench.io.images import ImageSet
+from lsbbench.io.images.image_set import ImageSet
 from lsbbench.light.depth import CELL, Cause, measure_depth
 from lsbbench.survey.binning import binned_box
 

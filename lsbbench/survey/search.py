@@ -12,12 +12,12 @@ from astropy.table import Table
 
 from lsbbench.catalog import FIELD
 from lsbbench.errors import InputError
-from lsbbench.io.images import ImageSet
+from lsbbench.execution.attempts import Failure
+from lsbbench.execution.checkpoints import packed
+from lsbbench.execution.executor import Executor
+from lsbbench.io.images.image_set import ImageSet
 from lsbbench.naming import place_on_sky
 from lsbbench.pipeline import Pipeline
-from lsbbench.survey.attempts import Failure
-from lsbbench.survey.checkpoints import packed
-from lsbbench.survey.executor import Executor
 from lsbbench.survey.large import search_binned
 from lsbbench.survey.overlaps import merge_fields
 from lsbbench.survey.seeing import measure_seeing

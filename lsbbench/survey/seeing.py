@@ -6,7 +6,7 @@ import numpy as np
 
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.noise import clipped_statistics
-from lsbbench.io.images import ImageSet
+from lsbbench.io.images.image_set import ImageSet
 from lsbbench.light.seeing import measure_fwhm
 from lsbbench.light.sky import fit_sky
 from lsbbench.prepare.basic import BRIGHTEST

@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lsbbench.errors import InputError
+from lsbbench.execution.checkpoints import Arrays, Checkpoints, packed
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.boxes import Box, inside
 from lsbbench.imaging.noise import correlation_gain
+from lsbbench.io.runs import class_maps
 from lsbbench.light.foreground import unfaded
 from lsbbench.pipeline import Pipeline, Result
-from lsbbench.survey import class_maps
 from lsbbench.survey.binning import Binner
-from lsbbench.survey.checkpoints import Arrays, Checkpoints, packed
 from lsbbench.survey.fields import Source
 from lsbbench.survey.findings import Findings
 from lsbbench.survey.reach import tile_reach

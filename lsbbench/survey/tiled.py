@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from lsbbench.execution.checkpoints import Checkpoints
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.boxes import Box, overlap, whole
 from lsbbench.light.depth import CELL
 from lsbbench.survey import large
 from lsbbench.survey.binning import binned_box, mosaic
-from lsbbench.survey.checkpoints import Checkpoints
 from lsbbench.survey.duplicates import merge_tiles
 from lsbbench.survey.fields import Source
 from lsbbench.survey.findings import PREFIX, Findings

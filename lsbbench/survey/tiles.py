@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 
 from lsbbench.imaging.boxes import Box
-from lsbbench.options import OptionError, require_at_least
+from lsbbench.settings.options import OptionError, require_at_least
 
 # In pixels. Seams and tiles start on multiples of this, so that all tiles bin on one grid.
 ALIGNMENT = 16

@@ -16,8 +16,8 @@ from lsbbench.cli.main import main
 from lsbbench.config.compose import Request, compose, is_sweep
 from lsbbench.evaluation import tracking
 from lsbbench.evaluation.report import EvaluationOptions
-from lsbbench.options import to_mapping
 from lsbbench.pipeline import Pipeline
+from lsbbench.settings.options import to_mapping
 from lsbbench.simulation.placement import Placement
 
 FAST = ["experiments=paper_int", "segmenter=sep", "workers=1"]

@@ -14,11 +14,11 @@ from PIL import Image
 from lsbbench.cli.main import main
 from lsbbench.errors import InputError
 from lsbbench.export.contents import ExportOptions
-from lsbbench.options import from_mapping
 from lsbbench.plots.canvas import HEADER, MARGIN
 from lsbbench.plots.cards import SIZE
 from lsbbench.review.journal import Journal
 from lsbbench.review.places import Places
+from lsbbench.settings.options import from_mapping
 from lsbbench.survey.finished import Search
 from lsbbench.survey.tile_search import search_tile
 from tests.drawing import SCALE, disc, noise

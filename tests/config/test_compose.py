@@ -7,9 +7,9 @@ import pytest
 import yaml
 
 from lsbbench import InputError, Pipeline, load_config, stage
-from lsbbench.options import to_mapping
 from lsbbench.pipeline import DEFAULT_STAGES
 from lsbbench.registry import KINDS, registered, to_config
+from lsbbench.settings.options import to_mapping
 
 ROOT = Path(__file__).parents[2]
 STAGES = [(kind, name) for kind in KINDS for name in registered(kind)]

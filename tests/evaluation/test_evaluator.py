@@ -12,8 +12,8 @@ from lsbbench import Field, Pipeline, Segmentation, stage
 from lsbbench.evaluation.matching import Matching
 from lsbbench.evaluation.report import EvaluationOptions, make_report
 from lsbbench.evaluation.trials import run_trials
+from lsbbench.execution.checkpoints import Checkpoints
 from lsbbench.simulation import FieldTrials, SceneTrials, load_scene
-from lsbbench.survey.checkpoints import Checkpoints
 
 
 def scene_trials(number=60):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from lsbbench import InputError, read_field
-from lsbbench.io import limits
+from lsbbench.io.images import limits
 from tests.files import BARE, IMAGE, header, plane, tan, write, write_planes
 
 pytestmark = pytest.mark.usefixtures("_in_folder")

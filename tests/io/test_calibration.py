@@ -8,9 +8,10 @@ import pytest
 from astropy import units
 
 from lsbbench import InputError, read_field
-from lsbbench.filters import blue_to_red
-from lsbbench.io import conventions, limits
-from lsbbench.io.images import DataOptions
+from lsbbench.io.images import limits
+from lsbbench.io.images.image_set import DataOptions
+from lsbbench.io.surveys import conventions
+from lsbbench.passbands import blue_to_red
 from tests.files import BARE, IMAGE, assert_same_pixels, tan, write
 
 pytestmark = pytest.mark.usefixtures("_in_folder")

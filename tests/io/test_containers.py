@@ -13,8 +13,8 @@ from astropy.io import fits
 from numpy.testing import assert_array_equal
 
 from lsbbench import InputError, read_field
-from lsbbench.io import unpacking
-from lsbbench.io.images import DataOptions, open_images
+from lsbbench.io.images import unpacking
+from lsbbench.io.images.image_set import DataOptions, open_images
 from tests.drawing import noise
 from tests.files import (
     BARE,

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from lsbbench import Field, InputError
-from lsbbench.io.images import ImageSet
-from lsbbench.io.positions import read_positions
-from lsbbench.io.tables import read_table
+from lsbbench.io.images.image_set import ImageSet
+from lsbbench.io.tables.positions import read_positions
+from lsbbench.io.tables.reader import read_table
 from lsbbench.simulation import Population, mock_table
 
 HERE = SkyCoord("12h30m49.42s", "-00d23m28.0s")

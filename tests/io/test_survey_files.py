@@ -5,7 +5,7 @@ import pytest
 from astropy.coordinates import SkyCoord
 
 from lsbbench import InputError, read_field
-from lsbbench.io.images import data_options, open_images
+from lsbbench.io.images.image_set import data_options, open_images
 
 PS1 = 25 + 2.5 * np.log10(720)
 

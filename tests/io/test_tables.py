@@ -6,7 +6,7 @@ from astropy.io import fits
 from astropy.table import Table
 
 from lsbbench import InputError
-from lsbbench.io.tables import read_table
+from lsbbench.io.tables.reader import read_table
 
 PLAIN = "x,r_e,mag\n10,2.5,21.25\n20,3,22\n"
 

@@ -9,7 +9,7 @@ import pytest
 from astropy.wcs import WCS
 
 from lsbbench.cli.main import main
-from lsbbench.io.writers import write_images
+from lsbbench.io.runs.writers import write_images
 from lsbbench.review.app import make_app
 from lsbbench.review.candidates import Candidates
 from lsbbench.review.session import CATEGORIES, Session

@@ -9,10 +9,10 @@ from astropy.table import Table
 from numpy.testing import assert_allclose
 
 from lsbbench.cli.main import main
-from lsbbench.options import to_mapping
 from lsbbench.review.server import listen
 from lsbbench.review.session import ReviewOptions
 from lsbbench.review.tables import table_candidates
+from lsbbench.settings.options import to_mapping
 from lsbbench.survey.finished import Search
 from tests.review.conftest import client_of
 

@@ -7,7 +7,7 @@ import pytest
 from astropy.table import Table
 
 from lsbbench.plots.cutouts import ZERO_POINT, cut_out
-from lsbbench.review.fitted import fits_by_band, model_image
+from lsbbench.plots.fitted import fits_by_band, model_image
 from lsbbench.survey import maps
 from lsbbench.survey.tiles import TileOptions, cut
 from tests.diffuse import FWHM, galaxy

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from lsbbench import InputError
 from lsbbench.evaluation.matching import Matching
-from lsbbench.options import from_mapping
+from lsbbench.settings.options import from_mapping
 from lsbbench.simulation import Scene, SceneTrials, simulate
 from lsbbench.simulation.maps import BINNING
 

@@ -12,7 +12,7 @@ from scipy import stats
 from scipy.spatial.distance import pdist
 
 from lsbbench import Field, InputError
-from lsbbench.options import from_mapping
+from lsbbench.settings.options import from_mapping
 from lsbbench.simulation import FieldTrials, Population, load_population, population_names
 
 

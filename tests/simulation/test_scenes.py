@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 from lsbbench import InputError
-from lsbbench.options import from_mapping, to_mapping
+from lsbbench.settings.options import from_mapping, to_mapping
 from lsbbench.simulation import Scene, SceneTrials, load_scene, scene_names, simulate
 
 

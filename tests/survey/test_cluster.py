@@ -8,7 +8,7 @@ from pathlib import Path
 import yaml
 from distributed import LocalCluster
 
-from lsbbench.survey.cluster import Cluster
+from lsbbench.execution.dask_cluster import Cluster
 from tests.survey.scenes import detect, manifest, results, sabotage, tiles_searched
 
 LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -34,7 +34,7 @@ def test_a_running_scheduler_gives_the_same_catalogue_though_a_worker_dies(expec
 
 
 def test_a_lost_scheduler_is_an_error_and_not_a_wait(monkeypatch, capsys):
-    monkeypatch.setattr("lsbbench.survey.cluster.LOOK_INTERVAL", 0.1)
+    monkeypatch.setattr("lsbbench.execution.dask_cluster.LOOK_INTERVAL", 0.1)
     with LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **LOCAL) as cluster:
         closing = threading.Thread(target=cluster.close)
         monkeypatch.setattr(Cluster, "_await_workers", lambda _: closing.ident or closing.start())
@@ -62,7 +62,7 @@ def slurm(monkeypatch, sbatch):
 
 def test_slurm_jobs_are_submitted_replaced_and_cancelled(expected, monkeypatch, capsys):
     sabotage(monkeypatch, dies_once=[2])  # which ends the one job, as its walltime would
-    monkeypatch.setattr("lsbbench.survey.cluster.LOOK_INTERVAL", 0.2)
+    monkeypatch.setattr("lsbbench.execution.dask_cluster.LOOK_INTERVAL", 0.2)
     monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[2]))
     sbatch = 'cp "$1" job.sh; set -m; bash job.sh &> job.log & echo "Submitted batch job $!"'
     assert detect(*slurm(monkeypatch, sbatch), "cluster.slurm.walltime=12:00:00") == 0
@@ -79,7 +79,7 @@ def test_a_refusal_by_sbatch_is_passed_on(monkeypatch, capsys):
 
 
 def test_a_scheduler_that_is_not_there_is_named(monkeypatch, capsys):
-    monkeypatch.setattr("lsbbench.survey.cluster.CONNECT_TIMEOUT", 0.2)
+    monkeypatch.setattr("lsbbench.execution.dask_cluster.CONNECT_TIMEOUT", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
@@ -88,7 +88,7 @@ def test_a_scheduler_that_is_not_there_is_named(monkeypatch, capsys):
 
 
 def test_without_dask_the_extra_is_named(monkeypatch, capsys):
-    monkeypatch.setattr("lsbbench.survey.cluster.find_spec", lambda name: None)
+    monkeypatch.setattr("lsbbench.execution.dask_cluster.find_spec", lambda name: None)
     assert detect("cluster.slurm.jobs=2") == 2
     assert "pip install 'lsbbench[cluster]'" in capsys.readouterr().err
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from lsbbench.errors import InputError
-from lsbbench.io.images import DataOptions
-from lsbbench.options import to_mapping
-from lsbbench.survey.field_table import read_field_table
+from lsbbench.io.images.image_set import DataOptions
+from lsbbench.io.tables.field_table import read_field_table
+from lsbbench.settings.options import to_mapping
 
 
 def read(text):

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from lsbbench import Pipeline
 from lsbbench.cli.main import main
-from lsbbench.io.run_folder import RunFolder
+from lsbbench.io.runs.folder import RunFolder
 from lsbbench.survey.finished import Search
 from tests.survey.scenes import QUICK, detect, manifest, pixels, sky_grid, write
 
@@ -20,7 +20,7 @@ def seen(monkeypatch):
     sky = sky_grid().pixel_to_world(-40, 100)
     Path("s.csv").write_text(f"ra,dec,Gmag\n{sky.ra.deg},{sky.dec.deg},7\n")
     stars, search = [], Pipeline.__call__
-    monkeypatch.setattr("lsbbench.survey.executor.Executor.run", in_this_process)
+    monkeypatch.setattr("lsbbench.execution.executor.Executor.run", in_this_process)
     monkeypatch.setattr(Pipeline, "__call__", lambda p, f: stars.append(f.stars) or search(p, f))
     return stars
 

@@ -10,7 +10,7 @@ from astropy.wcs import WCS
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lsbbench.cli.main import main
-from lsbbench.io.astrometry import binned_cards
+from lsbbench.io.images.astrometry import binned_cards
 from lsbbench.light.depth import Cause, Depth
 from tests.drawing import SCALE
 from tests.files import SIP, TPV, header, tan

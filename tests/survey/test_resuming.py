@@ -11,7 +11,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from lsbbench.cli.main import main
-from lsbbench.survey.executor import run_jobs
+from lsbbench.execution.executor import run_jobs
 from lsbbench.survey.finished import Search
 from tests.survey.scenes import detect, manifest, pixels, results, sabotage, tiles_searched, write
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from lsbbench import Pipeline, read_field
 from lsbbench.catalog import Flag
 from lsbbench.cli.main import main
-from lsbbench.io.images import ImageSet
+from lsbbench.io.images.image_set import ImageSet
 from lsbbench.survey.finished import Search
 from tests import diffuse
 from tests.drawing import SCALE, disc, noise, star

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from lsbbench import Segmentation
 from lsbbench.catalog import CANDIDATES, DETECTIONS, conform
 from lsbbench.imaging.boxes import overlap, shape_of
-from lsbbench.survey.class_maps import ClassMaps, pack, write_class_maps
+from lsbbench.io.runs.class_maps import ClassMaps, pack, write_class_maps
 from lsbbench.survey.duplicates import merge_tiles
 from lsbbench.survey.findings import Findings
 from lsbbench.survey.tiles import TileOptions, cut

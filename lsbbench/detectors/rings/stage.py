@@ -23,12 +23,12 @@ from lsbbench.detectors.rings.profile import (
 )
 from lsbbench.detectors.rings.table import Measurement, tabulate
 from lsbbench.field import Field
-from lsbbench.filters import wavelength
 from lsbbench.imaging.arrays import Floats, Ints, Mask
 from lsbbench.imaging.noise import correlation_gain
-from lsbbench.options import require_at_least, require_positive
+from lsbbench.passbands import wavelength
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
+from lsbbench.settings.options import require_at_least, require_positive
 
 log = logging.getLogger(__name__)
 

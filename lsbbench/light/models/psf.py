@@ -11,7 +11,7 @@ import scipy
 
 from lsbbench.errors import InputError
 from lsbbench.imaging.arrays import Floats
-from lsbbench.options import require_at_least, require_between, require_positive
+from lsbbench.settings.options import require_at_least, require_between, require_positive
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 # A convolution kernel leaves at most this share of the light outside, unless that takes more than

@@ -12,13 +12,18 @@ from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.blocks import block_mean, block_repeat
 from lsbbench.imaging.boxes import Box, shape_of, whole
 from lsbbench.imaging.noise import FAR_LAG, neighbour_correlation, noise_between
-from lsbbench.options import OptionError, require_at_least, require_between, require_positive
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
 from lsbbench.segmenters.hmt import em
 from lsbbench.segmenters.hmt.emissions import Observations
 from lsbbench.segmenters.hmt.scales import shifted_posterior, whitened
 from lsbbench.segmenters.hmt.tree import Model, Tree
+from lsbbench.settings.options import (
+    OptionError,
+    require_at_least,
+    require_between,
+    require_positive,
+)
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,1 @@
+"""Independent jobs on processes, Dask or SLURM, with checkpoints. It knows no astronomy."""

@@ -1,0 +1,97 @@
+"""The one way to run independent jobs: on this machine's cores, or on a cluster."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, Self, TypeVar
+
+from lsbbench.errors import InputError
+from lsbbench.execution.attempts import Failure, attempt
+from lsbbench.execution.dask_cluster import Cluster, ClusterOptions
+from lsbbench.execution.processes import Processes
+
+log = logging.getLogger(__name__)
+Job = TypeVar("Job")
+Value = TypeVar("Value")
+
+
+class Executor:
+    """Workers that start with the first job, and end with the ``with`` block.
+
+    Parameters
+    ----------
+    workers
+        How many jobs run at once. None means as many as this process has cores, or as the
+        cluster has threads.
+    cluster
+        Where they run, if not on this machine.
+    """
+
+    def __init__(self, workers: int | None = None, cluster: ClusterOptions | None = None) -> None:
+        self._workers, self._cluster = workers, cluster or ClusterOptions()
+        self._started: Processes | Cluster | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Let the workers go."""
+        if self._started:
+            self._started.close()
+            self._started = None
+
+    def run(
+        self, function: Callable[[Job], Value], jobs: Iterable[Job], *, here: bool = False
+    ) -> Iterator[tuple[Job, Value | Failure]]:
+        """Yield each job with its result or its `Failure`, as they finish.
+
+        With `here`, they run in this process unless there is a cluster. What a job logs is logged
+        here when it ends, under its ``label`` if it has one. Warnings go without the label, so
+        that those of many jobs can be shown once; but those of a ``quiet`` job are only noted.
+        """
+        if here and not self._cluster.wanted:
+            attempts: Iterable[Any] = ((job, attempt(function, job)) for job in jobs)
+        else:
+            attempts = self._start().run(function, jobs)
+        for job, made in attempts:
+            label = getattr(job, "label", None)
+            for level, message in made.log:
+                if getattr(job, "quiet", False):
+                    log.info("%s: %s", label, message)
+                elif level >= logging.WARNING or label == "":
+                    log.log(level, "%s", message)
+                elif label:
+                    log.log(level, "%s: %s", label, message)
+            yield job, made.value
+
+    def require(
+        self, function: Callable[[Job], Value], jobs: Sequence[Job]
+    ) -> Iterator[tuple[Job, Value]]:
+        """As `run`, for jobs that are all needed: the first failure is an error."""
+        for job, value in self.run(function, jobs, here=self._workers == 1 or len(jobs) < 2):
+            if isinstance(value, Failure):
+                raise RuntimeError(value.trace) if value.trace else InputError(value.reason)
+            yield job, value
+
+    def _start(self) -> Processes | Cluster:
+        if self._started is None and self._cluster.wanted:
+            self._started = Cluster(self._cluster, self._workers)
+        elif self._started is None:
+            self._started = Processes(self._workers or _usable_cores())
+        return self._started
+
+
+def run_jobs(
+    function: Callable[[Job], Value], jobs: Sequence[Job], workers: int | None
+) -> Iterator[tuple[Job, Value]]:
+    """Yield each job with its result, as they finish, from workers of their own."""
+    with Executor(workers) as executor:
+        yield from executor.require(function, jobs)
+
+
+def _usable_cores() -> int:
+    import joblib  # which heeds CPU affinity and cgroup quotas, and is slow to import
+
+    return int(joblib.cpu_count())

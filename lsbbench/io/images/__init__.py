@@ -1,0 +1,1 @@
+"""FITS images: their containers, their planes, and their alignment on one grid."""

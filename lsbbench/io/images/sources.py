@@ -1,0 +1,122 @@
+"""One band's pixels, with all that says which of them hold data."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from lsbbench.errors import InputError
+from lsbbench.imaging.arrays import Mask
+from lsbbench.imaging.boxes import Box, clipped, inside
+from lsbbench.io.images.fill import FillRule, scatter
+from lsbbench.io.images.masks import EVERY_BIT, BitMask
+from lsbbench.io.images.noise_maps import NoiseMap
+from lsbbench.io.images.planes import Plane, sample_boxes
+from lsbbench.io.images.region_masks import RegionMask
+from lsbbench.io.images.resampling import Layers, Shift, Warp
+
+log = logging.getLogger(__name__)
+
+# Bad pixels are rarely a larger share of an image. The mask may then mark sources, or good pixels.
+MOST_MASKED = 0.15
+# Pixels are searched for data so many at a time.
+_STRIP = 1 << 22
+
+
+class NoData(InputError):
+    """An image has no valid pixel."""
+
+
+@dataclass(frozen=True, eq=False)
+class BandSource:
+    """An `image` with its `fill`, `noise` and `masks`; its `placement` on the reference's grid;
+    and the `regions` that are masked there. Its pixels have about this `scatter`."""
+
+    image: Plane
+    fill: FillRule
+    placement: Shift | Warp
+    noise: NoiseMap | None = None
+    masks: tuple[BitMask, ...] = ()
+    regions: tuple[RegionMask, ...] = ()
+    scatter: float = 0.0
+
+    @property
+    def paths(self) -> list[Path]:
+        """The files that it reads."""
+        planes = [self.image, *(each.plane for each in (self.noise, *self.masks) if each)]
+        return [*(plane.path for plane in planes), *(regions.path for regions in self.regions)]
+
+    def read(self, box: Box) -> Layers:
+        """A box of the reference's grid. Missing pixels are not finite."""
+        image, sigma = self.placement.read(box, self.read_own, self.noise is not None)
+        for regions in self.regions:
+            image[regions.read(box)] = np.nan
+        return image, sigma
+
+    def read_own(self, box: Box) -> Layers:
+        """The same for a box of the band's own grid."""
+        wider = clipped(box, self.image.shape, self.fill.margin)
+        pixels = self.image.read(wider)
+        if (fill := self.fill.find(pixels)) is not None:
+            pixels[fill] = np.nan
+        image, sigma = pixels[inside(box, wider)], None
+        if self.noise:
+            sigma = self.noise.read(box)
+            image[np.isnan(sigma)] = np.nan
+        for mask in self.masks:
+            image[mask.read(box)] = np.nan
+        return image, sigma
+
+
+def open_source(
+    image: Plane,
+    label: str,
+    placement: Shift | Warp,
+    noise: tuple[Plane, str] | None,
+    masks: Sequence[BitMask],
+) -> BandSource:
+    """Judge a band's planes on a few of their rows, and refuse those that leave no data."""
+    boxes = sample_boxes(image)
+    rows = image.read(*boxes)
+    source = BandSource(
+        image, FillRule.judged_from(rows, image.shape), placement, scatter=scatter(rows)
+    )
+    # Equal neighbours stand in for fill, which a lone row can't show.
+    seen = np.isfinite(rows) & (rows != np.roll(rows, 1, axis=1))
+    _require_data(source, seen, f"{label} has no valid pixel: each is NaN, infinite or fill.")
+
+    for mask in masks:
+        bad = mask.read(*boxes)[seen]
+        seen[seen] = ~bad
+        source = replace(source, masks=(*source.masks, mask))
+        remedy = (
+            "Say which bits are bad with data.bad_bits; or, if 1 means good, give it as a weight "
+            "with data.noise and set data.mask=none."
+        )
+        _require_data(source, seen, f"{mask.plane.path} masks every pixel of {label}. {remedy}")
+        if mask.bits == EVERY_BIT and bad.sum() > MOST_MASKED * bad.size:
+            share = 100 * bad.mean()
+            log.warning("%s masks about %.0f%% of %s. %s", mask.plane.path, share, label, remedy)
+    if noise:
+        source = replace(source, noise=(sigma := NoiseMap.judged_from(*noise, boxes, seen)))
+        _require_data(
+            source,
+            np.array(np.isfinite(sigma.ceiling)),
+            f"The {sigma.kind} map in {sigma.plane.path} gives no pixel of {label} any weight. "
+            "Name the right one with data.noise, or set data.noise=none.",
+        )
+    return source
+
+
+def _require_data(source: BandSource, seen: Mask, message: str) -> None:
+    """Unless a sample has `seen` data, look through the image until there are some."""
+    if seen.mean() < 0.01 and not _any_strip(source.image.shape, source.read_own):
+        raise NoData(message)
+
+
+def _any_strip(shape: tuple[int, int], read: Callable[[Box], Layers]) -> bool:
+    height = max(_STRIP // shape[1], 1)
+    strips = ((slice(y, y + height), slice(0, shape[1])) for y in range(0, shape[0], height))
+    return any(np.isfinite(read(clipped(strip, shape))[0]).any() for strip in strips)

@@ -1,0 +1,1 @@
+"""Checked options, and the YAML files that hold them."""
