@@ -15,18 +15,32 @@ if TYPE_CHECKING:
     from lsbbench.pipeline import Pipeline, Result
     from lsbbench.registry import register, stage
     from lsbbench.segmentation import Segmentation
+    from lsbbench.workflows.completeness import measure_completeness
+    from lsbbench.workflows.completeness_result import Completeness
+    from lsbbench.workflows.detect import detect
+    from lsbbench.workflows.export import export_run
+    from lsbbench.workflows.inject import inject
+    from lsbbench.workflows.run import Run
+    from lsbbench.workflows.simulate import simulate
 
 __all__ = [
     "Band",
+    "Completeness",
     "Field",
     "InputError",
     "Pipeline",
     "Result",
+    "Run",
     "Segmentation",
     "SelectionFunction",
+    "detect",
+    "export_run",
+    "inject",
     "load_config",
+    "measure_completeness",
     "read_field",
     "register",
+    "simulate",
     "stage",
 ]
 
@@ -42,6 +56,13 @@ _HOMES = {
     "read_field": "io.images.image_set",
     "register": "registry",
     "stage": "registry",
+    "Completeness": "workflows.completeness_result",
+    "Run": "workflows.run",
+    "detect": "workflows.detect",
+    "export_run": "workflows.export",
+    "inject": "workflows.inject",
+    "measure_completeness": "workflows.completeness",
+    "simulate": "workflows.simulate",
 }
 
 

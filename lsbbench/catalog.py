@@ -1,7 +1,8 @@
 """The columns of the detections and of the catalogue. No other module defines one."""
 
 import enum
-from collections.abc import Mapping
+import html
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,8 @@ from astropy.table import Column, Table
 from lsbbench.errors import InputError
 from lsbbench.imaging.arrays import Floats
 
+# A summary lists this many of the best rows.
+BEST_SHOWN = 10
 # The half-light radius of an exponential disc, in scale lengths.
 R_E_PER_SCALE_LENGTH = 1.6783469900166608  # the root of (1 + x) exp(−x) = 1/2
 MAG_PER_E_FOLD = 2.5 / float(np.log(10))
@@ -212,3 +215,20 @@ def _per_band_spec(name: str) -> Spec | None:
             bands = bands if prefix == "mag_" else bands.replace("_", " - ")
             return Spec(spec.unit, spec.description.format(bands))
     return None
+
+
+def headline(catalog: Table) -> str:
+    """How many rows a catalogue has, in words."""
+    return f"{catalog['selected'].sum()} of {len(catalog)} candidates selected"
+
+
+def as_html(catalog: Table, title: str, remarks: Sequence[str] = ()) -> str:
+    """The counts, any `remarks` and the best selected rows, for a notebook."""
+    names = ("id", "name", "x", "y", "mag", "r_e", "mu_e", "score", "looks_like", "completeness")
+    best = catalog[catalog["selected"]][:BEST_SHOWN]
+    best = best[[name for name in names if name in best.colnames]]
+    for column in best.itercols():
+        column.format = ".2f" if column.dtype.kind == "f" else None
+    lines = [f"<b>{title}</b>: {headline(catalog)}.", *map(html.escape, remarks)]
+    table = best.pformat(max_lines=-1, max_width=-1, html=True) if len(best) else []
+    return "\n".join([f"<p>{'<br>'.join(lines)}</p>", *table])

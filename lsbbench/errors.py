@@ -5,7 +5,14 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """A file, array or option is unusable. The message names it, and any remedy."""
+    """A file, array or option is unusable. The message names it, and any remedy.
+
+    Examples
+    --------
+    >>> lsbbench.stage("segmenter", "hmm")
+    Traceback (most recent call last):
+    lsbbench.errors.InputError: Unknown segmenter 'hmm'. Did you mean 'hmt'?
+    """
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,6 +21,11 @@ if TYPE_CHECKING:
 
     from lsbbench.light.foreground import Foreground
 
+log = logging.getLogger(__name__)
+
+# A pixel scale may differ from that of the WCS by this share without a warning.
+SCALE_TOLERANCE = 0.02
+
 
 @dataclass(frozen=True)
 class Band:
@@ -33,6 +39,11 @@ class Band:
         The magnitude of a source whose pixels sum to 1.
     psf_fwhm
         In arcsec; None until it has been measured.
+
+    Examples
+    --------
+    >>> field.bands[0]
+    Band(name='g', zero_point=30.0, psf_fwhm=0.9)
     """
 
     name: str
@@ -48,7 +59,7 @@ class Band:
         require_positive(psf_fwhm=self.psf_fwhm)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Field:
     """Images in one or more bands. Build one with `from_arrays` or `lsbbench.read_field`.
 
@@ -76,6 +87,11 @@ class Field:
     stars
         Known bright stars, on the image or off it, or None. A row has x and y, in pixels of the
         full image, and a magnitude.
+
+    Examples
+    --------
+    >>> field
+    <Field g, r: 240 × 240 pixels of 0.25″>
     """
 
     images: NDArray[np.float32]
@@ -108,27 +124,63 @@ class Field:
     @classmethod
     def from_arrays(
         cls,
-        images: ArrayLike,
+        images: Any,
         *,
         bands: str | Sequence[str],
         zero_point: float | Sequence[float],
-        pixel_scale: float,
+        pixel_scale: float | None = None,
         psf_fwhm: float | Sequence[float | None] | None = None,
         noise: ArrayLike | None = None,
         valid: ArrayLike | None = None,
         wcs: WCS | None = None,
     ) -> Field:
-        """Build a field from a copy of one image, or of one image a band.
+        """Build a field from a copy of images in memory.
 
-        `zero_point`, `psf_fwhm` (arcsec) and `noise` take one value, or one a band; `noise` may
-        also be a map. Pixels that are not finite, masked, or False in `valid` are missing. A
-        pipeline subtracts the sky and measures the noise and the PSF if they are not given.
+        A pipeline subtracts the sky, and measures the noise and the PSF if they are not given.
+
+        Parameters
+        ----------
+        images
+            One image, a (band, y, x) cube, or a list with one image for each band, all on one grid.
+            An image may be an array, a quantity, a FITS HDU, or a `~astropy.nddata.CCDData`, whose
+            mask, uncertainty and WCS are used. Pixels that are masked or not finite are missing.
+        bands
+            The bands' names. The first is the reference.
+        zero_point
+            The magnitude of a source whose pixels sum to 1: one value, or one for each band.
+        pixel_scale
+            In arcsec, or as a quantity. By default it comes from the WCS. If both are there and
+            they disagree, this value is used, with a warning.
+        psf_fwhm
+            In arcsec, or as a quantity: one value, or one for each band.
+        noise
+            The standard deviation of a sky pixel, in the images' units: one value, one for each
+            band, or a map. Of a map, only the pattern counts.
+        valid
+            False where a pixel is missing.
+        wcs
+            An astropy WCS, in place of that of the images.
+
+        Returns
+        -------
+        Field
+
+        Examples
+        --------
+        >>> from astropy.nddata import CCDData
+        >>> ccd = CCDData.read("g.fits", unit="adu")
+        >>> round(lsbbench.Field.from_arrays(ccd, bands="g", zero_point=30).pixel_scale, 3)
+        0.25
         """
-        try:
-            with np.errstate(over="ignore"):  # a value beyond float32 is missing
-                stack = np.ma.array(images, np.float32, copy=True, order="C").filled(np.nan)
-        except (TypeError, ValueError):
-            raise InputError("images must be numeric arrays, all of one shape.") from None
+        from lsbbench.imaging.quantities import in_units, unpack  # astropy is slow to import
+
+        given = unpack(images)
+        stack = np.array(given.images.filled(np.nan), order="C")
+        noise = given.sigma if noise is None else _without_units(noise)
+        wcs = _celestial(given.wcs if wcs is None else wcs)
+        pixel_scale = _scale_of(in_units(pixel_scale, "arcsec", "pixel_scale"), wcs)
+        psf_fwhm = in_units(psf_fwhm, "arcsec", "psf_fwhm")
+        zero_point = in_units(zero_point, "mag", "zero_point")
         stack = stack[None] if stack.ndim == 2 else stack
         if stack.ndim != 3:
             raise InputError(
@@ -163,6 +215,10 @@ class Field:
         zero_points = map(float, per_band(zero_point, count, "zero_point"))
         described = tuple(map(Band, names, zero_points, per_band(psf_fwhm, count, "psf_fwhm")))
         return cls(stack, good, described, float(pixel_scale), sigma, wcs)
+
+    def __repr__(self) -> str:
+        size = f"{self.shape[1]} × {self.shape[0]} pixels of {self.pixel_scale:.3g}″"
+        return f"<Field {', '.join(self.names)}: {size}>"
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -210,6 +266,30 @@ class Field:
         if self.noise is None:
             raise InputError("The field's noise is unknown: run the prepare stage on it first.")
         return self.noise
+
+
+def _without_units(noise: Any) -> Any:
+    if isinstance(noise, list | tuple):
+        return [_without_units(each) for each in noise]
+    return getattr(noise, "value", noise)
+
+
+def _celestial(wcs: Any) -> WCS | None:
+    if wcs is not None and not getattr(wcs, "has_celestial", False):
+        raise InputError("wcs must be an astropy.wcs.WCS with celestial axes.")
+    return wcs if wcs is None or wcs.naxis == 2 else wcs.celestial
+
+
+def _scale_of(given: float | None, wcs: WCS | None) -> float:
+    """The pixel scale that was given, checked against the WCS; or else that of the WCS."""
+    if wcs is None:
+        if given is None:
+            raise InputError("Give pixel_scale, in arcsec: these images have no WCS.")
+        return given
+    implied = float(wcs.proj_plane_pixel_area().to_value("arcsec2")) ** 0.5
+    if given is not None and abs(given / implied - 1) > SCALE_TOLERANCE:
+        log.warning("pixel_scale=%g is used, but the WCS has %.4g arcsec a pixel.", given, implied)
+    return implied if given is None else given
 
 
 def per_band(given: Any, count: int, key: str) -> list[Any]:

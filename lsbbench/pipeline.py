@@ -12,7 +12,7 @@ import numpy as np
 from astropy.table import Table
 
 from lsbbench import registry
-from lsbbench.catalog import CANDIDATES, DETECTIONS, MEMBERS, conform
+from lsbbench.catalog import CANDIDATES, DETECTIONS, MEMBERS, as_html, conform, headline
 from lsbbench.errors import InputError
 from lsbbench.field import Field
 from lsbbench.naming import place_on_sky
@@ -33,7 +33,7 @@ def _default(kind: str) -> Any:
     return dataclasses.field(default_factory=lambda: registry.stage(kind, DEFAULT_STAGES[kind]))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """What a pipeline made of a field.
 
@@ -49,6 +49,11 @@ class Result:
         The class maps.
     seconds
         The time that each kind of stage took.
+
+    Examples
+    --------
+    >>> print(lsbbench.Pipeline()(field).catalog["selected"].sum())
+    2
     """
 
     catalog: Table
@@ -57,12 +62,31 @@ class Result:
     segmentations: tuple[Segmentation, ...]
     seconds: Mapping[str, float]
 
+    def __repr__(self) -> str:
+        return f"<Result: {headline(self.catalog)}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(self.catalog, "Result", [f"It took {sum(self.seconds.values()):.1f} s."])
+
 
 @dataclass(frozen=True, kw_only=True)
 class Pipeline:
     """A stage of each kind. Call it with a `Field` to get a `Result`.
 
-    A kind that is not given gets its default. Any callable with the right arguments is a stage.
+    It searches the field in one piece, in this process, and writes nothing. `detect` adds tiles,
+    workers and a run folder.
+
+    Parameters
+    ----------
+    prepare, segmenter, detector, clusterer, selector
+        The stages, as `stage` makes them. A kind that is not given gets its default. Any callable
+        with the right arguments is a stage.
+
+    Examples
+    --------
+    >>> strict = lsbbench.Pipeline(selector=lsbbench.stage("selector", "evidence", min_score=99))
+    >>> print(strict(field).catalog["selected"].sum())
+    0
     """
 
     prepare: Callable[[Field], Field] = _default("prepare")
@@ -78,7 +102,23 @@ class Pipeline:
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> Self:
-        """Build the stages of a run's ``config.yaml``, or of `lsbbench.load_config`."""
+        """Build the stages of a run's ``config.yaml``, or of `lsbbench.load_config`.
+
+        Parameters
+        ----------
+        config
+            A section for each kind of stage. Other keys are ignored.
+
+        Returns
+        -------
+        Pipeline
+
+        Examples
+        --------
+        >>> config = lsbbench.load_config("segmenter.classes=8")
+        >>> lsbbench.Pipeline.from_config(config).segmenter.classes
+        8
+        """
         kinds = [kind for kind in registry.KINDS if kind in config]
         return cls(**{kind: registry.from_config(kind, config[kind]) for kind in kinds})
 

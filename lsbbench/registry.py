@@ -30,6 +30,29 @@ def register(kind: str, name: str) -> Callable[[T], T]:
     """Register a frozen dataclass with ``__call__`` as the stage ``kind=name``.
 
     Its fields are its options, and each needs a default.
+
+    Parameters
+    ----------
+    kind
+        ``"prepare"``, ``"segmenter"``, ``"detector"``, ``"clusterer"`` or ``"selector"``.
+    name
+        The name by which a config chooses it.
+
+    Returns
+    -------
+    callable
+        A decorator for the class.
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> @lsbbench.register("prepare", "as_is")
+    ... @dataclass(frozen=True)
+    ... class AsIs:
+    ...     def __call__(self, field):
+    ...         return field
+    >>> lsbbench.stage("prepare", "as_is")
+    AsIs()
     """
     _check_kind(kind)
 
@@ -58,7 +81,25 @@ def registered(kind: str) -> dict[str, type]:
 
 
 def stage(kind: str, name: str, /, **options: Any) -> Any:
-    """Build a registered stage, as in ``stage("segmenter", "hmt", classes=6)``."""
+    """Build a registered stage.
+
+    Parameters
+    ----------
+    kind, name
+        As ``lsbbench stages`` lists them.
+    **options
+        Those that differ from the stage's defaults. They are checked.
+
+    Returns
+    -------
+    callable
+        The stage, for a `Pipeline`.
+
+    Examples
+    --------
+    >>> lsbbench.stage("segmenter", "hmt", classes=8).classes
+    8
+    """
     known = registered(kind)
     if name not in known:
         raise InputError(f"Unknown {kind} '{name}'. {suggest(name, known)}")

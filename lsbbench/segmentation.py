@@ -23,6 +23,12 @@ class Segmentation:
         is in σ of a pixel; for the filters, in σ of the filtered sky.
     resolution
         The maps are constant on blocks this many pixels wide.
+
+    Examples
+    --------
+    >>> strength = np.array([[0.0, 4.0]])
+    >>> lsbbench.Segmentation("mine", strength > 3, strength).classes
+    array([[0, 1]], dtype=uint8)
     """
 
     name: str

@@ -1,46 +1,29 @@
 """``lsbbench completeness``."""
 
 import dataclasses
-import math
-import shutil
-import time
 from collections.abc import Sequence
 from pathlib import Path
 
 import matplotlib
 from astropy.table import Table
 
-from lsbbench.cli import finished_run
-from lsbbench.cli.detect import SEARCH_KEYS, stage_configs, tile_options
-from lsbbench.cli.jobs import Command, Outcome, SweptJob
-from lsbbench.cli.messages import RunLog, figure, say, show_table
-from lsbbench.cli.mock_sources import source_of
+from lsbbench.cli.jobs import Command, SweptJob
+from lsbbench.cli.messages import figure, say, show_table
 from lsbbench.cli.words import Words, sort_words
-from lsbbench.config.compose import Config
 from lsbbench.errors import InputError
 from lsbbench.evaluation import comparison
-from lsbbench.evaluation.grid import LEVELS, require_parameters
+from lsbbench.evaluation.grid import LEVELS
 from lsbbench.evaluation.losses import LOSSES
 from lsbbench.evaluation.report import (
     FLIP_CAVEAT,
-    EvaluationOptions,
-    Report,
-    default_axes,
-    make_report,
 )
 from lsbbench.evaluation.selection import SelectionFunction
-from lsbbench.evaluation.trials import run_trials
-from lsbbench.execution.checkpoints import FOLDER as CHECKPOINTS
-from lsbbench.execution.checkpoints import Checkpoints
-from lsbbench.execution.dask_cluster import ClusterOptions
-from lsbbench.io.runs.folder import CONFIG, RunFolder
-from lsbbench.pipeline import Pipeline
-from lsbbench.plots.completeness import FIGURES, STYLE, sweep_figure
-from lsbbench.settings.options import from_mapping, to_mapping
-from lsbbench.survey.finished import Search
-
-SELECTION = "selection.json"
-_KEYS = ("simulations", "population", "mocks", "injection", "evaluation", "run", "selection")
+from lsbbench.io.runs.folder import CONFIG
+from lsbbench.plots.completeness import STYLE, sweep_figure
+from lsbbench.workflows import finished_run
+from lsbbench.workflows.completeness import KEYS, completeness_job
+from lsbbench.workflows.completeness_result import SELECTION
+from lsbbench.workflows.jobs import Outcome
 
 
 def main(argv: Sequence[str]) -> int:
@@ -51,7 +34,7 @@ def main(argv: Sequence[str]) -> int:
             raise InputError("selection= is applied to a finished run: name its folder too.")
         say(finished_run.add_completeness(Path(run), SelectionFunction.load(selection)))
         return 0
-    return Command(measure, report, compare, (*SEARCH_KEYS, *_KEYS), tracked=True).run(words)
+    return Command(completeness_job, report, compare, KEYS, tracked=True).run(words)
 
 
 def _with_run(words: Words) -> Words:
@@ -73,68 +56,6 @@ def _with_run(words: Words) -> Words:
     literals.setdefault("out", str(run / "completeness"))
     request = dataclasses.replace(words.request, literals=literals, base=run / CONFIG)
     return dataclasses.replace(words, request=request)
-
-
-def measure(config: Config, log: RunLog) -> Outcome:
-    """Measure one pipeline's completeness, and fill its run folder."""
-    started, pipeline = time.perf_counter(), Pipeline.from_config(config)
-    options = from_mapping(EvaluationOptions, config["evaluation"], "evaluation")
-    cluster = from_mapping(ClusterOptions, config["cluster"], "cluster")
-    config = config | {"tiles": to_mapping(tile_options(config))}
-    if config["run"]:
-        config["data"] = Search.open(config["run"]).located(config["data"])
-    source = source_of(config, pipeline)
-    options = dataclasses.replace(options, axes=options.axes or default_axes(source.axes))
-    require_parameters(options.axes, source.trials.mocks(0))
-    run, stages = config["run"] and Path(config["run"]), stage_configs(pipeline)
-    if run:
-        settings = stages | {"data": source.resolved["data"], "tiles": config["tiles"]}
-        finished_run.require_same_search(run, settings, source.inputs)
-
-    resolved = config | stages | source.resolved | {"evaluation": to_mapping(options)}
-    del resolved["run"], resolved["selection"]
-    folder = RunFolder("completeness", resolved, source.inputs)
-    with log.claiming(folder) as summary:
-        reused = summary is not None
-        if summary is None:
-            folder.require_free([SELECTION, "mocks.ecsv"])
-            checkpoints = Checkpoints(folder.path / CHECKPOINTS / folder.fingerprint[:16])
-            with log.progress("trials") as on_progress:
-                outcomes = run_trials(
-                    pipeline,
-                    source.trials,
-                    options.match,
-                    workers=config["workers"],
-                    cluster=cluster,
-                    checkpoints=checkpoints,
-                    on_progress=on_progress,
-                )
-            made = make_report(outcomes, options)
-            summary = {
-                "metrics": {k: v for k, v in made.metrics.items() if math.isfinite(v)},
-                "trials": len(source.trials),
-                "band": outcomes.band,
-                "large_r_e": options.large_r_e,
-                "wall_seconds": round(time.perf_counter() - started, 1),
-            }
-            with folder.publishing(summary) as scratch:
-                write_report(made, scratch)
-            shutil.rmtree(folder.path / CHECKPOINTS, ignore_errors=True)
-    notes = [finished_run.add_completeness(run, SelectionFunction.load(folder.path))] if run else []
-    return Outcome(folder.path, summary, reused, notes)
-
-
-def write_report(made: Report, folder: Path) -> None:
-    """Write the tables, the selection function, and each figure as PNG and PDF."""
-    for name, table in made.tables.items():
-        table.write(folder / f"{name}.ecsv")
-    made.selection.save(folder / SELECTION)
-    with matplotlib.rc_context(STYLE):
-        for name, draw in FIGURES.items():
-            drawn = draw(made.tables)
-            drawn.savefig(folder / f"{name}.png")
-            drawn.set_layout_engine("none")  # laid out once is enough
-            drawn.savefig(folder / f"{name}.pdf")
 
 
 def report(outcome: Outcome) -> None:

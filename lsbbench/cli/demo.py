@@ -1,54 +1,26 @@
 """``lsbbench demo``."""
 
-import shutil
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from astropy.table import Table
 
 from lsbbench.cli import detect
-from lsbbench.cli.jobs import Command, Outcome
-from lsbbench.cli.messages import RunLog, figure, say, show_table
-from lsbbench.cli.search_files import OVERVIEW, write_search
-from lsbbench.cli.simulate import TRUTH, detect_command, write_simulation
-from lsbbench.config.compose import Config
-from lsbbench.errors import InputError
-from lsbbench.execution import checkpoints
-from lsbbench.io.runs.folder import RunFolder
+from lsbbench.cli.jobs import Command
+from lsbbench.cli.messages import figure, say, show_table
+from lsbbench.cli.simulate import detect_command
 from lsbbench.io.runs.writers import read_written
-from lsbbench.pipeline import Pipeline
-from lsbbench.simulation import load_scene, simulate
-from lsbbench.survey.fields import open_fields
 from lsbbench.survey.finished import CATALOG
+from lsbbench.workflows.demo import demo_job
+from lsbbench.workflows.detect import SEARCH_KEYS
+from lsbbench.workflows.jobs import Outcome
+from lsbbench.workflows.search_files import OVERVIEW
+from lsbbench.workflows.simulate import TRUTH
 
 
 def main(argv: Sequence[str]) -> int:
     """Run the command."""
-    return Command(demo, report, detect.compare, detect.SEARCH_KEYS).run(argv)
-
-
-def demo(config: Config, log: RunLog) -> Outcome:
-    """Draw the demo scene and search it."""
-    if any(config["data"].values()):
-        raise InputError("The demo draws its own images. Use `lsbbench detect` for yours.")
-    pipeline = Pipeline.from_config(config)
-    folder = RunFolder("demo", config | detect.stage_configs(pipeline))
-    with log.claiming(folder) as finished:
-        if finished:
-            return Outcome(folder.path, finished, reused=True)
-        log.console.print("Drawing a field and searching it. The first run also compiles.")
-        field, truth = simulate(load_scene("demo"), config["seed"])
-        files, summary = [f"{band}.fits" for band in field.names], dict[str, Any]()
-        with folder.publishing(summary) as scratch, detect.executor_of(config) as executor:
-            write_simulation(field, truth, scratch)
-            data = config["data"] | {"files": [str(scratch / file) for file in files]}
-            done = detect.search(open_fields(data, None, executor), folder, executor, log)
-            write_search(done.fields, done.catalog, done.detections, done.summary, (), scratch)
-            summary |= done.summary
-            summary["fields"][0]["data"]["files"] = files
-        shutil.rmtree(folder.path / checkpoints.FOLDER, ignore_errors=True)
-    return Outcome(folder.path, summary)
+    return Command(demo_job, report, detect.compare, SEARCH_KEYS).run(argv)
 
 
 def report(outcome: Outcome) -> None:

@@ -1,136 +1,28 @@
 """``lsbbench detect``."""
 
-import logging
 import shlex
-import shutil
-import time
 from collections.abc import Sequence
-from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
-from astropy.table import Table
-
-from lsbbench import registry
-from lsbbench.cli.jobs import Command, Outcome, SweptJob
-from lsbbench.cli.messages import RunLog, figure, say, show_table
-from lsbbench.cli.search_files import OVERVIEW, file_names, write_search
-from lsbbench.config.compose import Config
-from lsbbench.execution import checkpoints
-from lsbbench.execution.dask_cluster import ClusterOptions
-from lsbbench.execution.executor import Executor
+from lsbbench.catalog import BEST_SHOWN
+from lsbbench.cli.jobs import Command, SweptJob
+from lsbbench.cli.messages import figure, say, show_table
 from lsbbench.imaging.noise import DEPTH_BOX, DEPTH_SIGMA
-from lsbbench.io.runs.folder import LOG, MANIFEST, RunFolder
+from lsbbench.io.runs.folder import LOG, MANIFEST
 from lsbbench.io.runs.writers import read_written
-from lsbbench.pipeline import Pipeline
-from lsbbench.settings.options import from_mapping, to_mapping
-from lsbbench.survey.fields import Source, inputs_of, open_fields, with_absolute_paths
 from lsbbench.survey.finished import CATALOG
 from lsbbench.survey.maps import DEPTH
-from lsbbench.survey.search import gather, search_fields
-from lsbbench.survey.summary import summarise
-from lsbbench.survey.tiled import TiledField
-from lsbbench.survey.tiles import TileOptions
+from lsbbench.workflows.detect import KEYS, search_job
+from lsbbench.workflows.jobs import Outcome
+from lsbbench.workflows.search_files import OVERVIEW
 
-SEARCH_KEYS = ("data", *registry.KINDS, "tiles", "cluster", "tracking")
-BEST_SHOWN, FAILURES_SHOWN, WARNINGS_SHOWN = 10, 10, 3
-
-
-@dataclass(frozen=True)
-class DetectOptions:
-    """The keys of ``detect`` alone: a table of `fields`, and the `maps` to write."""
-
-    fields: str | None = None
-    maps: tuple[Literal["segmentation", "residual"], ...] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class Searched:
-    """The `fields` of a search that is done, its tables, and its manifest's `summary`."""
-
-    fields: list[TiledField]
-    catalog: Table
-    detections: Table
-    summary: dict[str, Any]
+FAILURES_SHOWN, WARNINGS_SHOWN = 10, 3
 
 
 def main(argv: Sequence[str]) -> int:
     """Run the command."""
-    return Command(detect, report, compare, (*SEARCH_KEYS, "fields", "maps")).run(argv)
-
-
-def detect(config: Config, log: RunLog) -> Outcome:
-    """Search the files of a config, and fill its run folder."""
-    pipeline = Pipeline.from_config(config)
-    options = from_mapping(
-        DetectOptions, {"fields": config["fields"], "maps": config["maps"] or ()}
-    )
-    config = config | stage_configs(pipeline) | {"tiles": to_mapping(tile_options(config))}
-    config["maps"] = sorted(set(options.maps))
-    with executor_of(config) as executor:
-        sources = open_fields(config["data"], options.fields, executor)
-        if options.fields:
-            config["fields"] = str(Path(options.fields).expanduser().absolute())
-            config["data"] = with_absolute_paths(config["data"])
-        else:
-            config["data"] = sources[0].data
-        described = [[each.name, each.data] for each in sources]
-        folder = RunFolder("detect", config, inputs_of(sources), described)
-        with log.claiming(folder) as finished:
-            if finished:
-                return Outcome(folder.path, finished, reused=True)
-            folder.require_free(file_names(sources, options.maps))
-            done = search(sources, folder, executor, log)
-            executor.close()
-            with folder.publishing(done.summary, partial=bool(done.summary["failed"])) as scratch:
-                write_search(
-                    done.fields, done.catalog, done.detections, done.summary, options.maps, scratch
-                )
-            if not done.summary["failed"]:
-                shutil.rmtree(folder.path / checkpoints.FOLDER, ignore_errors=True)
-    return Outcome(folder.path, done.summary)
-
-
-def search(sources: list[Source], folder: RunFolder, executor: Executor, log: RunLog) -> Searched:
-    """Search what the checkpoints in a claimed folder do not cover yet."""
-    started, config = time.perf_counter(), dict(folder.config)
-    residual, root = "residual" in config.get("maps", ()), folder.path / checkpoints.FOLDER
-    settings = {key: config[key] for key in (*registry.KINDS, "tiles")}
-    settings |= {"residual": residual, "version": version("lsbbench")}
-    tiles, alone = tile_options(config), len(sources) == 1
-    fields = [TiledField.plan(source, tiles, settings, root, alone) for source in sources]
-    if set(root.glob("*/")) - {each.checkpoints.folder for each in fields}:
-        logging.getLogger(__name__).warning(
-            "%s has checkpoints of other inputs or settings, which are not used.", folder.path
-        )
-    with log.progress("tiles") as on_progress:
-        failed = search_fields(
-            Pipeline.from_config(config),
-            fields,
-            executor,
-            residual=residual,
-            on_progress=on_progress,
-        )
-    catalog, detections = gather(fields)
-    summary = summarise(fields, catalog, detections, failed)
-    summary["wall_seconds"] = round(time.perf_counter() - started, 1)
-    return Searched(fields, catalog, detections, summary)
-
-
-def executor_of(config: Config) -> Executor:
-    """The workers that a config asks for."""
-    return Executor(config["workers"], from_mapping(ClusterOptions, config["cluster"], "cluster"))
-
-
-def tile_options(config: Config) -> TileOptions:
-    """Check a config's ``tiles``."""
-    return from_mapping(TileOptions, config["tiles"], "tiles")
-
-
-def stage_configs(pipeline: Pipeline) -> Config:
-    """Every option of every stage, in the types that the stages hold."""
-    return {kind: registry.to_config(kind, getattr(pipeline, kind)) for kind in registry.KINDS}
+    return Command(search_job, report, compare, KEYS).run(argv)
 
 
 def report(outcome: Outcome) -> None:

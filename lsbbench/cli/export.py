@@ -1,7 +1,6 @@
 """``lsbbench export``."""
 
 import dataclasses
-import logging
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,16 +8,15 @@ from pathlib import Path
 import yaml
 from astropy.table import Table
 
-from lsbbench.cli.messages import logging_to_user, say, show_table
+from lsbbench.cli.messages import say, show_table
 from lsbbench.cli.words import sort_words
-from lsbbench.config.compose import Config, compose
+from lsbbench.config.compose import compose
 from lsbbench.errors import InputError
-from lsbbench.export.contents import Contents, ExportOptions, plan
-from lsbbench.export.folder import publish
-from lsbbench.settings.options import from_mapping, to_mapping
+from lsbbench.export.contents import Contents, ExportOptions
+from lsbbench.settings.options import from_mapping
 from lsbbench.survey.finished import Search
-
-log = logging.getLogger(__name__)
+from lsbbench.workflows.export import export_job
+from lsbbench.workflows.run_log import logging_to_user
 
 KEYS = tuple(field.name for field in dataclasses.fields(ExportOptions))
 MOST_LISTED = 15
@@ -43,33 +41,17 @@ def main(argv: Sequence[str]) -> int:
     config = compose(dataclasses.replace(words.request, literals=literals, keys=keys))
     if words.show_config:
         say(yaml.safe_dump(config, sort_keys=False, allow_unicode=True).rstrip())
-    else:
-        export(config, words.verbose)
-    return 0
-
-
-def export(config: Config, verbose: bool) -> None:
-    """Write the files that a config asks for, and say what they hold."""
+        return 0
     options = from_mapping(ExportOptions, {key: config[key] for key in KEYS})
     places = from_mapping(_Places, {key: config[key] for key in ("run", "out", "overwrite")})
     if not places.run:
         raise InputError("Name the folder of a finished search, as in `lsbbench export run`.")
     search = Search.open(places.run)
     folder = Path(places.out).expanduser() if places.out else search.folder / "export"
-    inputs = [search.folder / each["path"] for each in search.manifest["inputs"]]
-    tables = options.known, search.config.get("fields")
-    inputs += [Path(table).expanduser() for table in tables if table]
-    about = {"run": str(search.folder.absolute()), "options": to_mapping(options)}
-    with logging_to_user(verbose) as shown:
-        if search.manifest["status"] != "complete":
-            log.warning("%s is partial. Repeat its command to search the rest.", search.folder)
-        contents = plan(search, options)
-        if options.cutouts or options.sheets:
-            with shown.progress("files") as progress:
-                publish(folder, contents.writers, about, inputs, places.overwrite, progress)
-        else:
-            publish(folder, contents.writers, about, inputs, places.overwrite)
+    with logging_to_user(words.verbose) as log:
+        contents = export_job(search, options, folder, places.overwrite, log)
     report(contents, len(search.catalog), options, folder)
+    return 0
 
 
 def report(contents: Contents, candidates: int, options: ExportOptions, folder: Path) -> None:

@@ -9,7 +9,7 @@ import yaml
 from rich import box
 from rich.table import Table
 
-from lsbbench.cli.messages import console, logging_to_user, say
+from lsbbench.cli.messages import say
 from lsbbench.cli.words import sort_words
 from lsbbench.config.compose import compose
 from lsbbench.errors import InputError
@@ -22,6 +22,7 @@ from lsbbench.io.images.quality import Quality, measure_quality
 from lsbbench.io.images.reading import BandReading, Reading, describe
 from lsbbench.io.images.stars import MARGIN_ARCMIN, near_box, read_stars
 from lsbbench.io.surveys.headers import Found
+from lsbbench.workflows.run_log import console, logging_to_user
 
 Row = tuple[str, str, str]
 MISSING = Found("missing", "")

@@ -2,55 +2,21 @@
 
 import dataclasses
 import hashlib
-import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import yaml
-from threadpoolctl import threadpool_limits
 
-from lsbbench.cli.messages import RunLog, console, logging_to_user, say
+from lsbbench.cli.messages import say
 from lsbbench.cli.words import Words, sort_words
 from lsbbench.config.compose import Config, Request, SweepJob, compose, is_sweep, sweep
 from lsbbench.errors import InputError
-from lsbbench.evaluation.tracking import TrackingOptions, track, without_passwords
-from lsbbench.settings.options import from_mapping, require_at_least, to_mapping
-
-
-@dataclass(frozen=True)
-class RunOptions:
-    """The keys that every command has."""
-
-    out: str | None = None
-    overwrite: bool = False
-    seed: int = 0
-    workers: int | None = None
-
-    def __post_init__(self) -> None:
-        require_at_least(0, seed=self.seed)
-        require_at_least(1, workers=self.workers)
-
+from lsbbench.workflows.jobs import COMMON_KEYS, Job, Outcome, run_job
+from lsbbench.workflows.run_log import console, logging_to_user
 
 # The exit status of a run whose catalogue is partial.
 PARTIAL = 3
-COMMON_KEYS = tuple(field.name for field in dataclasses.fields(RunOptions))
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """A finished job: its `folder`, its manifest's `summary`, and `notes` to print after it."""
-
-    folder: Path
-    summary: dict[str, Any]
-    reused: bool = False
-    notes: Sequence[str] = ()
-
-    @property
-    def partial(self) -> bool:
-        """Whether a part of its work failed."""
-        return bool(self.summary.get("failed"))
 
 
 @dataclass(frozen=True)
@@ -78,7 +44,7 @@ class Command:
         Whether its jobs go to MLflow unasked.
     """
 
-    job: Callable[[Config, RunLog], Outcome]
+    job: Job
     report: Callable[[Outcome], None]
     compare: Callable[[Path, list[SweptJob]], None]
     keys: tuple[str, ...]
@@ -104,22 +70,8 @@ class Command:
         return 0
 
     def _one(self, config: Config, verbose: bool, name: str = "") -> Outcome:
-        options = from_mapping(RunOptions, {key: config[key] for key in COMMON_KEYS})
-        tracking = from_mapping(TrackingOptions, config.get("tracking", {}), "tracking")
-        settings = {k: v for k, v in config.items() if k not in ("tracking", "hydra")}
-        with logging_to_user(verbose, name) as log, threadpool_limits(1):
-            outcome = self.job(settings | to_mapping(options), log)
-        if not (self.tracked or tracking.uri if tracking.enabled is None else tracking.enabled):
-            return outcome
-        try:
-            track(outcome.folder, outcome.summary["metrics"], name or outcome.folder.name, tracking)
-        except InputError as error:
-            console(stderr=True).print(f"Warning: {error}", style="yellow")
-            return outcome
-        store = without_passwords(tracking.store)
-        note = f"To see it in MLflow: mlflow ui --backend-store-uri {shlex.quote(store)}"
-        note = f"It is tracked at {store}." if store.startswith("http") else note
-        return dataclasses.replace(outcome, notes=[*outcome.notes, note])
+        with logging_to_user(verbose, name) as log:
+            return run_job(self.job, config, log, self.tracked, name)
 
     def _sweep(self, request: Request, verbose: bool) -> int:
         folder = self._sweep_folder(request)

@@ -6,44 +6,24 @@ import getpass
 import logging
 import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import yaml
 
-from lsbbench.cli.messages import RunLog, logging_to_user, say, show_table
+from lsbbench.cli.messages import say, show_table
 from lsbbench.cli.words import sort_words
-from lsbbench.config.compose import Config, compose
+from lsbbench.config.compose import compose
 from lsbbench.errors import InputError
-from lsbbench.io.images.image_set import data_options, open_images
-from lsbbench.review.candidates import Candidates
 from lsbbench.review.journal import Journal
 from lsbbench.review.report import sections
 from lsbbench.review.server import HOST, listen, serve
-from lsbbench.review.session import ReviewOptions, Session
-from lsbbench.review.tables import table_candidates, write_reviewed
-from lsbbench.settings.options import from_mapping, require_at_least, require_between
-from lsbbench.survey.finished import Search
+from lsbbench.review.session import Session
+from lsbbench.review.tables import write_reviewed
+from lsbbench.settings.options import from_mapping
+from lsbbench.workflows.review import Options, open_candidates
+from lsbbench.workflows.run_log import logging_to_user
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Options:
-    """The command's keys, but for ``data`` and ``population``."""
-
-    port: int
-    reviewer: str | None
-    table: str | None
-    out: str | None
-    seed: int
-    workers: int | None
-    review: ReviewOptions
-
-    def __post_init__(self) -> None:
-        require_between(0, 65535, port=self.port)
-        require_at_least(0, seed=self.seed)
-        require_at_least(1, workers=self.workers)
 
 
 KEYS = tuple(field.name for field in dataclasses.fields(Options))
@@ -69,7 +49,9 @@ def main(argv: Sequence[str]) -> int:
     with logging_to_user(words.verbose) as run_log, contextlib.ExitStack() as stack:
         # First, so that a busy port is found before the mocks are made.
         listener = stack.enter_context(listen(options.port)) if options.review.serve else None
-        session = Session(_open(config, options, run_log), reviewer, options.review.categories)
+        session = Session(
+            open_candidates(config, options, run_log), reviewer, options.review.categories
+        )
         if listener:
             session.journal.require_writable()
             _warn_of_earlier_verdicts(session)
@@ -89,54 +71,6 @@ def _login() -> str:
         return getpass.getuser()
     except (KeyError, OSError):
         raise InputError("Your account has no name. Set reviewer=NAME.") from None
-
-
-def _open(config: Config, options: Options, run_log: RunLog) -> Candidates:
-    files, count = config["data"]["files"], options.review.mocks
-    is_run = len(files) == 1 and not Path(files[0]).expanduser().is_file()
-    if not files or not (is_run or options.table):
-        raise InputError("Name a run of `lsbbench detect`, or images and table=FILE. See --help.")
-    if config.get("population") and not count:
-        raise InputError("population describes the mocks: also set review.mocks to their number.")
-    if count and options.table:
-        raise InputError(
-            "review.mocks needs a run's pipeline to measure them, and a table has none."
-        )
-    if bool(options.table) != bool(options.out):
-        raise InputError("table and out go together. A run's verdicts stay in its own folder.")
-    search = Search.open(files[0]) if is_run else None
-    if search and data_options(config["data"]) != data_options({"files": files}):
-        raise InputError(f"data.* has no meaning here: {search.folder} has its own.")
-
-    if options.table and options.out:
-        if search:
-            images = {name: search.images(name) for name in search.fields}
-        else:
-            images = {s.name or "image": s for s in open_images(data_options(config["data"]))}
-        table, out = (Path(each).expanduser() for each in (options.table, options.out))
-        return table_candidates(table, images, out)
-    assert search is not None
-    if count:
-        return _blind(search, config, options, run_log)
-    if search.manifest["status"] != "complete":
-        log.warning("%s is partial. Repeat its command to finish it: verdicts stay.", search.folder)
-    return Candidates.of_search(search)
-
-
-def _blind(search: Search, config: Config, options: Options, run_log: RunLog) -> Candidates:
-    # The simulator and the stages are slow to import.
-    from lsbbench.review.blind import with_mocks
-    from lsbbench.review.mocks import mocks_for
-    from lsbbench.simulation import Population, load_population
-
-    given = config.get("population")
-    population = (
-        from_mapping(Population, given, "population") if given else load_population("default")
-    )
-    with run_log.progress("mocks") as progress:
-        count, seed = options.review.mocks, options.seed
-        mocks = mocks_for(search, count, population, seed, options.workers, progress)
-    return with_mocks(search, mocks)
 
 
 def _warn_of_earlier_verdicts(session: Session) -> None:

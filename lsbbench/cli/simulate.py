@@ -1,60 +1,18 @@
 """``lsbbench simulate``."""
 
 import shlex
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from astropy.table import Table
-
-from lsbbench.cli.jobs import Command, Outcome, SweptJob
-from lsbbench.cli.messages import RunLog, say, show_table
-from lsbbench.config.compose import Config
-from lsbbench.errors import InputError
-from lsbbench.field import Field
-from lsbbench.io.runs.folder import RunFolder
-from lsbbench.io.runs.writers import write_images
-from lsbbench.settings.options import from_mapping, to_mapping
-from lsbbench.simulation import Scene, SceneTrials, scene_names, simulate
-
-TRUTH = "truth.ecsv"
+from lsbbench.cli.jobs import Command, SweptJob
+from lsbbench.cli.messages import say, show_table
+from lsbbench.workflows.jobs import Outcome
+from lsbbench.workflows.simulate import KEYS, TRUTH, draw_job
 
 
 def main(argv: Sequence[str]) -> int:
     """Run the command."""
-    return Command(draw, report, compare, ("simulations", "population", "trial")).run(argv)
-
-
-def scene_of(config: Config) -> Scene:
-    """The config's scene, with the config's population in place of its own if there is one."""
-    if not config.get("simulations"):
-        raise InputError(f"Choose a scene with simulations=NAME: {', '.join(scene_names())}.")
-    mocks = {"mocks": config["population"]} if config.get("population") else {}
-    return from_mapping(Scene, config["simulations"] | mocks, "simulations")
-
-
-def draw(config: Config, log: RunLog) -> Outcome:
-    """Draw one trial of a scene."""
-    scene, trial = scene_of(config), config["trial"]
-    trials = len(SceneTrials(scene))
-    if type(trial) is not int or not 0 <= trial < trials:
-        raise InputError(f"trial must be a whole number from 0 to {trials - 1} for this scene.")
-    folder = RunFolder("simulate", config | {"simulations": to_mapping(scene), "population": None})
-    with log.claiming(folder) as finished:
-        if finished:
-            return Outcome(folder.path, finished, reused=True)
-        field, truth = simulate(scene, config["seed"], trial)
-        counts = dict(Counter(truth["kind"].tolist()))
-        summary = {"bands": list(field.names), "trials": trials, "objects": counts}
-        with folder.publishing(summary) as scratch:
-            write_simulation(field, truth, scratch)
-    return Outcome(folder.path, summary)
-
-
-def write_simulation(field: Field, truth: Table, folder: Path) -> None:
-    """Write an image for each band, and the truth."""
-    write_images(field, folder)
-    truth.write(folder / TRUTH)
+    return Command(draw_job, report, compare, KEYS).run(argv)
 
 
 def detect_command(folder: Path, bands: Sequence[str]) -> str:

@@ -9,10 +9,11 @@ from rich.padding import Padding
 from rich.table import Table
 
 from lsbbench import registry
-from lsbbench.cli.messages import console, logging_to_user, say
+from lsbbench.cli.messages import say
 from lsbbench.errors import InputError, suggest
 from lsbbench.pipeline import DEFAULT_STAGES
 from lsbbench.settings.options import to_mapping
+from lsbbench.workflows.run_log import console, logging_to_user
 
 
 def main(argv: Sequence[str]) -> int:

@@ -67,7 +67,20 @@ class SweepJob:
 def load_config(*overrides: str) -> Config:
     """Compose a config as the command line does, for `Pipeline.from_config`.
 
-    For example, ``load_config("experiments=paper_int", "segmenter.classes=8")``.
+    Parameters
+    ----------
+    *overrides
+        Settings as on the command line.
+
+    Returns
+    -------
+    dict
+        A section for each kind of stage, and ``data``.
+
+    Examples
+    --------
+    >>> lsbbench.load_config("experiments=paper_int")["detector"]["name"]
+    'rings'
     """
     return compose(Request(overrides))
 

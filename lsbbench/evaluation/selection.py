@@ -49,6 +49,11 @@ class SelectionFunction:
         What the mocks covered.
     band, mocks
         The band of mu_e, and the number of mocks.
+
+    Examples
+    --------
+    >>> measured.selection.band
+    'g'
     """
 
     parameters: Mapping[str, float]
@@ -59,9 +64,25 @@ class SelectionFunction:
     mocks: int
 
     def __call__(self, r_e: ArrayLike, mu_e: ArrayLike, *, extrapolate: bool = False) -> Any:
-        """Return the completeness at true r_e (arcsec) and mu_e (mag/arcsec²).
+        """Give the chance that a galaxy is found.
 
-        Beyond the range of the mocks and its margins it is NaN, unless `extrapolate` is set.
+        Parameters
+        ----------
+        r_e, mu_e
+            Its true half-light radius in arcsec, and its mean surface brightness inside that in
+            mag/arcsec². Numbers or arrays.
+        extrapolate
+            Whether to answer beyond the range of the mocks and its margins too.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            From 0 to 1; NaN beyond that range.
+
+        Examples
+        --------
+        >>> print(measured.selection(r_e=500, mu_e=27))
+        nan
         """
         size = np.asarray(r_e.to_value("arcsec") if isinstance(r_e, units.Quantity) else r_e, float)
         t, mu = np.log(np.where(size > 0, size, np.nan) / self.pivot), np.asarray(mu_e, float)
@@ -74,7 +95,23 @@ class SelectionFunction:
         return np.where(inside | extrapolate, chance, np.nan)[()]
 
     def annotate(self, catalog: Table) -> Table:
-        """Return a copy of a catalogue with each row's ``completeness``, at its measured values."""
+        """Give each row of a catalogue the completeness at its measured values.
+
+        Parameters
+        ----------
+        catalog
+            A table with ``r_e`` (arcsec) and ``mu_e`` (mag/arcsec²).
+
+        Returns
+        -------
+        astropy.table.Table
+            A copy with the column ``completeness``.
+
+        Examples
+        --------
+        >>> "completeness" in measured.selection.annotate(run.catalog["r_e", "mu_e"]).colnames
+        True
+        """
         annotated = catalog.copy()
         r_e, mu_e = (np.ma.filled(catalog[name], np.nan) for name in ("r_e", "mu_e"))
         annotated["completeness"] = self(np.asarray(r_e), np.asarray(mu_e))
@@ -82,13 +119,38 @@ class SelectionFunction:
         return annotated
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it as JSON."""
+        """Write it as JSON.
+
+        Parameters
+        ----------
+        path
+            The file.
+
+        Examples
+        --------
+        >>> measured.selection.save("selection.json")
+        """
         content = {"format_version": FORMAT_VERSION, **asdict(self)}
         Path(path).write_text(json.dumps(content, indent=1) + "\n", "utf-8")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a ``selection.json``, or that of a completeness run's folder."""
+        """Read a saved one.
+
+        Parameters
+        ----------
+        path
+            A ``selection.json``, or the folder of a measurement of completeness.
+
+        Returns
+        -------
+        SelectionFunction
+
+        Examples
+        --------
+        >>> lsbbench.SelectionFunction.load("run/completeness").band
+        'g'
+        """
         file = Path(path) / "selection.json" if Path(path).is_dir() else Path(path)
         try:
             saved = json.loads(file.read_bytes())

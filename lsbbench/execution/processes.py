@@ -15,6 +15,7 @@ import platform
 import signal
 import sys
 import threading
+import types
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -99,13 +100,25 @@ class Processes:
         fast_exp(f32(0))  # numba is slow to load its first kernel; a fork need not do it again
         ours, theirs = _CONTEXT.Pipe()
         process = _CONTEXT.Process(target=_serve, args=(theirs,), daemon=True)
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _without_main():
             # Of forking beside the progress bar's thread, whose locks no worker touches.
             warnings.simplefilter("ignore", DeprecationWarning)
             process.start()
         theirs.close()
         self._workers[ours] = _Worker(process, ours)
         return ours  # type: ignore[no-any-return]
+
+
+@contextlib.contextmanager
+def _without_main() -> Iterator[None]:
+    """Keep a spawned worker from running the user's script again. Its jobs travel by value."""
+    main = sys.modules["__main__"]
+    if _CONTEXT.get_start_method() != "fork":
+        sys.modules["__main__"] = types.ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
 
 
 def _serve(pipe: Connection) -> None:

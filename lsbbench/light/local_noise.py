@@ -73,7 +73,7 @@ def filter_noise(snr: Floats, step: int) -> tuple[float, Floats]:
     quiet = quiet_cells(spread)
     values = sample[block_repeat(quiet, stride, sample.shape) & np.isfinite(sample)]
     usual = max(float(np.diff(np.quantile(values, _QUANTILES))[0]) if values.size else 1, 1.0)
-    ratio = _if_certain(np.fmax(spread / max(np.median(spread[quiet]), 1), 1))
+    ratio = _if_certain(np.fmax(spread / max(float(np.median(spread[quiet])), 1), 1))
     return usual, usual * np.maximum(block_interpolate(ratio, stride * step, snr.shape), 1)
 
 

@@ -8,11 +8,11 @@ from astropy.stats import mad_std
 from astropy.table import Table
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from lsbbench.evaluation.comparison import Entry
 from lsbbench.evaluation.grid import LEVELS, is_logarithmic
+from lsbbench.plots.figures import Figure
 
 Tables = Mapping[str, Table]
 # In inches: one column of a journal's page, and both.

@@ -2,25 +2,27 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from astropy.table import Table
+from astropy import units
+from astropy.table import QTable, Table
 
-from lsbbench.catalog import MAG_PER_E_FOLD
-from lsbbench.imaging.arrays import Floats
+from lsbbench.catalog import MAG_PER_E_FOLD, R_E_PER_SCALE_LENGTH
+from lsbbench.field import Field
+from lsbbench.imaging.arrays import Floats, Ints
 from lsbbench.light.models.mixture import BETA
 from lsbbench.light.models.psf import AnalyticPsf, before_pixel
 from lsbbench.light.models.sersic import SERSIC_N_RANGE, Sersic
-from lsbbench.plots.cutouts import ZERO_POINT, Cutout
+from lsbbench.plots.cutouts import ZERO_POINT, Cutout, Readable, cut_out
 
 # A measured profile has this many rings to a half-light radius, out to this many radii.
 RINGS_PER_R_E, PROFILE_REACH = 4, 3.25
 
 
 @dataclass(frozen=True)
-class Fit:
+class FittedRow:
     """One band's `values`, by the names of the catalogue's columns."""
 
     values: Mapping[str, Any]
@@ -57,12 +59,68 @@ class Fit:
         return np.asarray(np.hypot(turned.real, turned.imag / self.axis_ratio) * cutout.scale)
 
 
+@dataclass(frozen=True, eq=False)
+class Modelled:
+    """A candidate's `row`, `cutout`, `fits` by band and their `model`; and the raw `pixels`."""
+
+    row: Mapping[str, Any]
+    cutout: Cutout
+    fits: list[FittedRow]
+    model: Floats
+    pixels: Field
+
+    def in_pixels(self, light: Floats) -> Floats:
+        """From an unbinned cut-out's grid and units to those of `pixels`."""
+        frame, (x, y), (ny, nx) = self.cutout.frame, self.pixels.origin, self.pixels.shape
+        part = light[:, y - frame.bottom :, x - frame.left :][:, :ny, :nx]
+        unit = [_light(band.zero_point) / self.cutout.scale**2 for band in self.pixels.bands]
+        return np.asarray(part / np.reshape(unit, (-1, 1, 1)), np.float32)
+
+    def profiles(self) -> QTable:
+        """Every band's mean and its model's, on the same rings."""
+        cutout, per_area = self.cutout, units.mag / units.arcsec**2
+        ring, radii = _rings_of(self.fits[0], cutout)
+        every = np.unique(ring[ring >= 0])
+        table = QTable({"radius": _ring_means(radii, ring, every)[0] * units.arcsec})
+        for k, band in enumerate(cutout.bands):
+            clear = np.where(cutout.clear[k], ring, -1)
+            mean, count = _ring_means(cutout.images[k], clear, every)
+            error = cutout.noise[k] / np.sqrt(count) / np.where(mean > 0, mean, np.nan)
+            table[f"mu_{band}"] = _magnitudes(mean) * per_area
+            table[f"mu_{band}_err"] = MAG_PER_E_FOLD * error * per_area
+            table[f"mu_{band}_model"] = (
+                _magnitudes(_ring_means(self.model[k], ring, every)[0]) * per_area
+            )
+        return table
+
+
+def cut_around(images: Readable, row: FittedRow, pixels: int, zoom: float = 1.0) -> Cutout:
+    """The cut-out that suits a row, at most `pixels` across."""
+    # An object too faint for a half-light radius may still have a scale length.
+    r_e = row.get("r_e", R_E_PER_SCALE_LENGTH * row.get("scale_length"))
+    return cut_out(images, row.get("x"), row.get("y"), r_e, pixels=pixels, zoom=zoom)
+
+
+def with_model(cutout: Cutout, fits: list[FittedRow]) -> tuple[Cutout, Floats]:
+    """Draw each band's fit. Return the cut-out, with its sky measured without it, and the fit."""
+    model = np.array([model_image(fit, cutout, band) for band, fit in enumerate(fits)])
+    return replace(cutout, model=model).levelled(), model
+
+
+def modelled(images: Readable, row: Mapping[str, Any], detections: Table, pixels: int) -> Modelled:
+    """Read a candidate, binned to at most `pixels` across, and draw its fit."""
+    cutout = cut_around(images, FittedRow(row), pixels)
+    fits = fits_by_band(row, detections, cutout.bands)
+    cutout, model = with_model(cutout, fits)
+    return Modelled(row, cutout, fits, model, images.read(cutout.frame.box(images.shape)))
+
+
 def fits_by_band(
     row: Mapping[str, Any], detections: Table | None, bands: tuple[str, ...]
-) -> list[Fit]:
+) -> list[FittedRow]:
     """Each band's detection, of the same object as the first if possible; else the row's values."""
     knots = {"knot_share": row.get("knot_share")}
-    found = [] if detections is None else [Fit(knots | dict(each)) for each in detections]
+    found = [] if detections is None else [FittedRow(knots | dict(each)) for each in detections]
     first = found[0].get("object") if found else math.nan
     fits = []
     for band in bands:
@@ -72,13 +130,13 @@ def fits_by_band(
             min(
                 (fit for fit in found if fit.values["band"] == band),
                 key=lambda fit: (not fit.is_drawable, fit.get("object") != first),
-                default=Fit(from_row | {"mag": mag}),
+                default=FittedRow(from_row | {"mag": mag}),
             )
         )
     return fits
 
 
-def model_image(fit: Fit, cutout: Cutout, band: int) -> Floats:
+def model_image(fit: FittedRow, cutout: Cutout, band: int) -> Floats:
     """The fit on the cut-out's grid, in µJy/arcsec²; 0 if there is none."""
     shape = cutout.frame.count, cutout.frame.count
     if not fit.is_drawable:
@@ -100,7 +158,7 @@ def model_image(fit: Fit, cutout: Cutout, band: int) -> Floats:
     return image
 
 
-def profile(fit: Fit, model: Floats, cutout: Cutout, band: int) -> dict[str, Any]:
+def profile(fit: FittedRow, model: Floats, cutout: Cutout, band: int) -> dict[str, Any]:
     """A band's ``points`` (arcsec, mag/arcsec², its bright and faint ends) and its fit's ``line``.
 
     The points are the detector's if it has rings. Otherwise they are measured here, between the
@@ -114,14 +172,17 @@ def profile(fit: Fit, model: Floats, cutout: Cutout, band: int) -> dict[str, Any
             ends = np.array([0, np.nanmax(radius)])
             line = ends, fit.get("mu_0") + MAG_PER_E_FOLD * ends / fit.get("scale_length")
     else:
-        radii, r_e = fit.radii(cutout), cutout.radius * cutout.scale
-        width = max(r_e / RINGS_PER_R_E, cutout.scale)
-        reached = radii < max(PROFILE_REACH * r_e, 6 * width)
-        clear = reached & cutout.clear[band]
-        radius, mean, count = _rings(radii[clear], cutout.images[band][clear], width)
+        ring, radii = _rings_of(fit, cutout)
+        clear = np.where(cutout.clear[band], ring, -1)
+        seen = np.unique(clear[clear >= 0])
+        radius = _ring_means(radii, clear, seen)[0]
+        mean, count = _ring_means(cutout.images[band], clear, seen)
         error = cutout.noise[band] / np.sqrt(count)
         if fit.is_drawable:
-            at, light, _ = _rings(radii[reached], model[reached], max(width / 2, cutout.scale))
+            fine = _rings_of(fit, cutout, finer=2)[0]
+            at, light = (
+                _ring_means(a, fine, np.unique(fine[fine >= 0]))[0] for a in (radii, model)
+            )
             line = at, _magnitudes(light)
     points = radius, *map(_magnitudes, (mean, mean + error, mean - error))
     return {
@@ -131,10 +192,22 @@ def profile(fit: Fit, model: Floats, cutout: Cutout, band: int) -> dict[str, Any
     }
 
 
-def _rings(radii: Floats, values: Floats, width: float) -> tuple[Floats, Floats, Floats]:
-    """The mean radius, the mean value and the size of each ring that holds anything."""
-    _, ring, count = np.unique(radii // width, return_inverse=True, return_counts=True)
-    return np.bincount(ring, radii) / count, np.bincount(ring, values) / count, count * 1.0
+def _rings_of(fit: FittedRow, cutout: Cutout, finer: int = 1) -> tuple[Ints, Floats]:
+    """Each block's ring, or −1 beyond the last; and its semi-major axis in arcsec."""
+    radii, r_e = fit.radii(cutout), cutout.radius * cutout.scale
+    width = max(r_e / RINGS_PER_R_E, cutout.scale)
+    reached = radii < max(PROFILE_REACH * r_e, 6 * width)
+    return np.where(reached, radii // max(width / finer, cutout.scale), -1).astype(int), radii
+
+
+def _ring_means(values: Floats, ring: Ints, wanted: Ints) -> tuple[Floats, Floats]:
+    """The mean of each `wanted` ring and its number of blocks; both NaN if it has none."""
+    length = wanted.max(initial=0) + 2
+    total, count = (
+        np.bincount(ring.ravel() + 1, w, length)[wanted + 1] for w in (values.ravel(), None)
+    )
+    seen = np.where(count > 0, count * 1.0, np.nan)
+    return total / seen, seen
 
 
 def _light(magnitude: float) -> float:

@@ -11,12 +11,12 @@ from urllib.parse import quote
 
 import numpy as np
 
-from lsbbench.catalog import R_E_PER_SCALE_LENGTH, Flag
+from lsbbench.catalog import Flag
 from lsbbench.imaging.arrays import Floats
 from lsbbench.passbands import blue_to_red
 from lsbbench.plots import stamps
-from lsbbench.plots.cutouts import Cutout, cut_out
-from lsbbench.plots.fitted import Fit, fits_by_band, model_image, profile
+from lsbbench.plots.cutouts import Cutout
+from lsbbench.plots.fitted import FittedRow, cut_around, fits_by_band, profile, with_model
 from lsbbench.review.candidates import Candidates, Subject
 from lsbbench.review.columns import cell
 
@@ -33,25 +33,24 @@ _READING = threading.Lock()
 
 def thumbnail(candidates: Candidates, row: int) -> bytes:
     """A small colour image, as a PNG."""
-    place = Fit(dict(candidates.catalog[row]))
+    place = FittedRow(dict(candidates.catalog[row]))
     with _READING:
-        cutout = _cut(candidates.subject(row), place, THUMBNAIL_PIXELS, THUMBNAIL_ZOOM)
+        cutout = cut_around(candidates.subject(row).images, place, THUMBNAIL_PIXELS, THUMBNAIL_ZOOM)
     return stamps.png(stamps.colour_image(cutout))
 
 
 def portrait(candidates: Candidates, row: int, zoom: float, smooth: float) -> dict[str, Any]:
     """The panels, profiles, numbers and links, ready for JSON."""
     values = dict(candidates.catalog[row])
-    place = Fit(values)
+    place = FittedRow(values)
     with _READING:
         subject = candidates.subject(row)
-        cutout = _cut(subject, place, PANEL_PIXELS, zoom)
+        cutout = cut_around(subject.images, place, PANEL_PIXELS, zoom)
         classes = _class_image(subject, cutout)
         detections = subject.detections() if subject.detections else None
         compass = _compass(subject.wcs, place.get("x"), place.get("y"))
     fits = fits_by_band(values, detections, cutout.bands)
-    model = np.array([model_image(fit, cutout, band) for band, fit in enumerate(fits)])
-    cutout = replace(cutout, model=model).levelled()
+    cutout, model = with_model(cutout, fits)
 
     panels = {
         "colour": stamps.colour_image(cutout, smooth),
@@ -76,12 +75,6 @@ def portrait(candidates: Candidates, row: int, zoom: float, smooth: float) -> di
         # A viewer would show which rows are mocks.
         "links": [] if candidates.mocks else links(place.get("ra"), place.get("dec"), width),
     }
-
-
-def _cut(subject: Subject, place: Fit, pixels: int, zoom: float) -> Cutout:
-    # An object too faint for a half-light radius may still have a scale length.
-    r_e = place.get("r_e", R_E_PER_SCALE_LENGTH * place.get("scale_length"))
-    return cut_out(subject.images, place.get("x"), place.get("y"), r_e, pixels=pixels, zoom=zoom)
 
 
 def _model_panels(

@@ -40,7 +40,9 @@ def _images(tmp_path, monkeypatch):
 @pytest.fixture
 def _no_plot(monkeypatch):
     """The overview takes longer than the search, and most tests don't look at it."""
-    monkeypatch.setattr("lsbbench.cli.search_files.draw_overview", lambda path, *_: path.touch())
+    monkeypatch.setattr(
+        "lsbbench.workflows.search_files.draw_overview", lambda path, *_: path.touch()
+    )
 
 
 no_plot = pytest.mark.usefixtures("_no_plot")

@@ -10,7 +10,9 @@ from tests.survey.scenes import detect, pixels, results, write
 @pytest.fixture(autouse=True)
 def _in_scratch_without_overview(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("lsbbench.cli.search_files.draw_overview", lambda path, *_: path.touch())
+    monkeypatch.setattr(
+        "lsbbench.workflows.search_files.draw_overview", lambda path, *_: path.touch()
+    )
     write("g.fits", pixels())
 
 

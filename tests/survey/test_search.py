@@ -154,7 +154,7 @@ def test_completeness_of_a_tiled_run_reads_only_tiles(monkeypatch):
         return field
 
     monkeypatch.setattr(ImageSet, "read", read_a_tile)
-    monkeypatch.setattr("lsbbench.cli.completeness.FIGURES", {})
+    monkeypatch.setattr("lsbbench.workflows.completeness.FIGURES", {})
     words = ["completeness", "run", "tracking.enabled=false"]
     assert main([*words, "population.number=6"]) == 0
     mocks = Table.read("run/completeness/mocks.ecsv")

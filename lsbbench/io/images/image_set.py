@@ -174,6 +174,9 @@ def read_field(
 ) -> Field:
     """Read the bands of one field, onto the first one's grid.
 
+    A value given here wins over the header's. A zero point or a pixel scale that neither gives is
+    an `InputError`; a PSF is left for the pipeline to measure.
+
     Parameters
     ----------
     files
@@ -195,8 +198,15 @@ def read_field(
         A table of stars' positions and magnitudes, as from Gaia. Those on the image or within 10
         arcmin of it become the field's `stars`.
 
-    A value given here wins over the header's. A zero point or a pixel scale that neither gives is
-    an `InputError`; a PSF is left for the pipeline to measure.
+    Returns
+    -------
+    Field
+        The whole images, with the sky left in.
+
+    Examples
+    --------
+    >>> lsbbench.read_field(["g.fits", "r.fits"], zero_point=28).bands[1].zero_point
+    28.0
     """
     given: dict[str, Any] = {"files": files, "bands": bands, "zero_point": zero_point}
     given |= {"psf_fwhm": psf_fwhm, "pixel_scale": pixel_scale, "psf": psf, "stars": stars}

@@ -2,18 +2,19 @@
 
 import functools
 import logging
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-from lsbbench.cli.detect import tile_options
-from lsbbench.cli.simulate import scene_of
+from astropy.table import Table
+
 from lsbbench.config.compose import Config
 from lsbbench.errors import InputError
 from lsbbench.evaluation.tile_trials import TileTrials, tiles_with_data
 from lsbbench.execution.executor import Executor
-from lsbbench.field import per_band
+from lsbbench.field import Field, per_band
 from lsbbench.io.runs.folder import identify
 from lsbbench.io.tables.reader import read_table
 from lsbbench.pipeline import Pipeline
@@ -29,8 +30,12 @@ from lsbbench.simulation import (
 from lsbbench.survey.fields import inputs_of, open_fields
 from lsbbench.survey.seeing import measure_seeing
 from lsbbench.survey.tiles import cut
+from lsbbench.workflows.detect import tile_options
+from lsbbench.workflows.jobs import PathLike
+from lsbbench.workflows.simulate import scene_of
 
 log = logging.getLogger(__name__)
+Mocks: TypeAlias = Table | PathLike
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,7 @@ class InjectionOptions:
 
 
 @dataclass(frozen=True)
-class Source:
+class MockTrials:
     """The `trials`, their grid's `axes`, the `resolved` keys that made them, and their `inputs`."""
 
     trials: Trials
@@ -54,7 +59,7 @@ class Source:
     inputs: list[dict[str, Any]]
 
 
-def source_of(config: Config, pipeline: Pipeline) -> Source:
+def source_of(config: Config, pipeline: Pipeline) -> MockTrials:
     """Check the keys that say which mocks go where, and set up the trials."""
     injection = from_mapping(InjectionOptions, config["injection"], "injection")
     if config["mocks"] and config.get("population"):
@@ -74,17 +79,17 @@ def source_of(config: Config, pipeline: Pipeline) -> Source:
     scene = scene_of(config)
     resolved = {"simulations": to_mapping(scene), "population": None}
     inputs = _identify_all(scene.psf_shape.files)
-    return Source(SceneTrials(scene, config["seed"]), list(scene.mocks.axes), resolved, inputs)
+    return MockTrials(SceneTrials(scene, config["seed"]), list(scene.mocks.axes), resolved, inputs)
 
 
-def _in_images(config: Config, pipeline: Pipeline, injection: InjectionOptions) -> Source:
+def _in_images(config: Config, pipeline: Pipeline, injection: InjectionOptions) -> MockTrials:
     resolved: Config = {"simulations": None, "population": None}
     if config["mocks"]:
         path = Path(str(config["mocks"])).expanduser()
         mocks, axes, others = read_table(path), [], [str(path)]
         resolved["mocks"] = str(path.absolute())
     else:
-        mocks = _population(config)
+        mocks = population_of(config)
         axes, others = list(mocks.axes), []
         resolved["population"] = to_mapping(mocks)
     with Executor(config["workers"]) as executor:
@@ -101,26 +106,44 @@ def _in_images(config: Config, pipeline: Pipeline, injection: InjectionOptions) 
     images = source.images
     first = tiles_with_data(images, tiles, 1)[0] if len(tiles) > 1 else 0
     field = images.read(tiles[first].box)
-    prepared = pipeline.prepare(field)
-    gain = per_band(injection.gain, len(field.bands), "injection.gain") if injection.gain else None
-    trials_on = functools.partial(
-        FieldTrials,
-        seed=config["seed"],
-        noise=prepared.sigma.tolist(),
-        psf_fwhm=(prepared.psf_fwhm_pixels * field.pixel_scale).tolist(),
-        psf=injection.psf,
-        gain=gain,
-    )
+    trials_on = trials_like(field, pipeline, injection, config["seed"])
     trials: Trials
     if len(tiles) > 1:
         trials = TileTrials(images, tiles, mocks, config["seed"], trials_on)
     else:
         trials = trials_on(field, mocks)
     inputs = [*inputs_of([source]), *_identify_all([*others, *injection.psf.files])]
-    return Source(trials, axes, resolved | {"data": source.data}, inputs)
+    return MockTrials(trials, axes, resolved | {"data": source.data}, inputs)
 
 
-def _population(config: Config) -> Population:
+def trials_like(
+    field: Field, pipeline: Pipeline, injection: InjectionOptions, seed: int
+) -> Callable[..., FieldTrials]:
+    """`FieldTrials`, with the noise and the PSF that a pipeline measures on a field."""
+    prepared = pipeline.prepare(field)
+    gain = per_band(injection.gain, len(field.bands), "injection.gain") if injection.gain else None
+    return functools.partial(
+        FieldTrials,
+        seed=seed,
+        noise=prepared.sigma.tolist(),
+        psf_fwhm=(prepared.psf_fwhm_pixels * field.pixel_scale).tolist(),
+        psf=injection.psf,
+        gain=gain,
+    )
+
+
+def as_settings(mocks: Mocks | None) -> tuple[list[str], Table | None]:
+    """The override that chooses `mocks`; or, if they are in memory, their table."""
+    if mocks is None or isinstance(mocks, Table):
+        return [], mocks
+    if not isinstance(mocks, str | os.PathLike):
+        raise InputError("mocks must be an astropy Table, a file, or the name of a population.")
+    is_table = Path(mocks).suffix.lower() not in ("", ".yaml", ".yml")
+    return [f"{'mocks' if is_table else 'population'}={os.fspath(mocks)}"], None
+
+
+def population_of(config: Config) -> Population:
+    """The config's population, or its scene's, or the default one."""
     if config.get("population"):
         return from_mapping(Population, config["population"], "population")
     if config.get("simulations"):

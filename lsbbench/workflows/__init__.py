@@ -1,0 +1,1 @@
+"""What each command does, as functions that a script can call too."""

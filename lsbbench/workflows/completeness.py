@@ -1,0 +1,177 @@
+"""Measure which mocks a search finds."""
+
+import contextlib
+import dataclasses
+import math
+import os
+import shutil
+import time
+from pathlib import Path
+
+import matplotlib
+
+from lsbbench.config.compose import Config
+from lsbbench.errors import InputError
+from lsbbench.evaluation.grid import require_parameters
+from lsbbench.evaluation.report import (
+    EvaluationOptions,
+    Report,
+    default_axes,
+    make_report,
+)
+from lsbbench.evaluation.selection import SelectionFunction
+from lsbbench.evaluation.trials import run_trials
+from lsbbench.execution.checkpoints import FOLDER as CHECKPOINTS
+from lsbbench.execution.checkpoints import Checkpoints
+from lsbbench.execution.dask_cluster import ClusterOptions
+from lsbbench.io.runs.folder import CONFIG, RunFolder
+from lsbbench.pipeline import Pipeline
+from lsbbench.plots.completeness import FIGURES, STYLE
+from lsbbench.settings.options import from_mapping, to_mapping
+from lsbbench.survey.finished import Search
+from lsbbench.workflows import finished_run
+from lsbbench.workflows.completeness_result import SELECTION, Completeness
+from lsbbench.workflows.detect import SEARCH_KEYS, tile_options
+from lsbbench.workflows.inputs import Images, on_disk
+from lsbbench.workflows.jobs import Outcome, PathLike, config_of, run_job, stage_configs
+from lsbbench.workflows.mock_sources import Mocks, as_settings, source_of
+from lsbbench.workflows.run import Run
+from lsbbench.workflows.run_log import RunLog, logging_to_user
+from lsbbench.workflows.storage import Storage
+
+KEYS = (
+    *SEARCH_KEYS,
+    *("simulations", "population", "mocks", "injection", "evaluation", "run", "selection"),
+)
+
+
+def measure_completeness(
+    target: Run | Images | None = None,
+    *overrides: str,
+    mocks: Mocks | None = None,
+    seed: int | None = None,
+    out: PathLike | None = None,
+    pipeline: Pipeline | None = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Completeness:
+    """Add mock galaxies to images and count those found, as ``lsbbench completeness`` does.
+
+    Parameters
+    ----------
+    target
+        A `Run` or its folder: its catalogue then gains the column ``completeness``. Or images, as
+        `detect` takes them. For a simulated scene, use None and ``"simulations=NAME"``.
+    *overrides
+        Settings as on the command line, such as ``"population.number=1000"``. The result goes to
+        MLflow only if ``tracking.uri`` or ``tracking.enabled`` is set.
+    mocks
+        A population's name or YAML file; or a table of mocks, or its file.
+    seed
+        The random seed; 0 by default.
+    out
+        A folder for the tables and figures, where the same call resumes. By default it is
+        ``completeness`` in the folder of a saved `Run`. Otherwise nothing is left on disk.
+    pipeline
+        The stages, if not the default ones or the run's.
+    workers
+        The number of processes. By default there is one for each core.
+    overwrite
+        Whether a finished measurement in `out` may be replaced.
+    progress
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Completeness
+
+    Examples
+    --------
+    >>> measured = lsbbench.measure_completeness(run, "population.number=2", overwrite=True)
+    >>> len(measured.tables["mocks"]), "completeness" in run.catalog.colnames
+    (2, True)
+    """
+    if isinstance(target, str | os.PathLike) and Path(target).expanduser().is_dir():
+        target = Run.open(target)
+    with logging_to_user(False, progress=progress) as log, contextlib.ExitStack() as stack:
+        run, images = None, None
+        if isinstance(target, Run):
+            run = stack.enter_context(target._storage.opened(changing=True))
+            finished_run.require_search(run)
+            finished_run.require_one_field(run)
+            out = out or (target.folder and target.folder / "completeness")
+        else:
+            images = target
+        folder = stack.enter_context(Storage(out).opened())
+        choice, table = as_settings(mocks)
+        given = stack.enter_context(on_disk(folder, images, table))
+        given |= {"run": run and str(run), "out": str(folder), "overwrite": overwrite}
+        given |= {"seed": seed, "workers": workers}
+        config = config_of(KEYS, [*choice, *overrides], given, pipeline, run and run / CONFIG)
+        if config["selection"]:
+            raise InputError("To apply a selection function, use its method annotate.")
+        run_job(completeness_job, config, log)
+        return Completeness._read(folder, saved=bool(out))
+
+
+def completeness_job(config: Config, log: RunLog) -> Outcome:
+    """Measure one pipeline's completeness, and fill its run folder."""
+    started, pipeline = time.perf_counter(), Pipeline.from_config(config)
+    options = from_mapping(EvaluationOptions, config["evaluation"], "evaluation")
+    cluster = from_mapping(ClusterOptions, config["cluster"], "cluster")
+    config = config | {"tiles": to_mapping(tile_options(config))}
+    if config["run"]:
+        config["data"] = Search.open(config["run"]).located(config["data"])
+    source = source_of(config, pipeline)
+    options = dataclasses.replace(options, axes=options.axes or default_axes(source.axes))
+    require_parameters(options.axes, source.trials.mocks(0))
+    run, stages = config["run"] and Path(config["run"]), stage_configs(pipeline)
+    if run:
+        settings = stages | {"data": source.resolved["data"], "tiles": config["tiles"]}
+        finished_run.require_same_search(run, settings, source.inputs)
+
+    resolved = config | stages | source.resolved | {"evaluation": to_mapping(options)}
+    del resolved["run"], resolved["selection"]
+    folder = RunFolder("completeness", resolved, source.inputs)
+    with log.claiming(folder) as summary:
+        reused = summary is not None
+        if summary is None:
+            folder.require_free([SELECTION, "mocks.ecsv"])
+            checkpoints = Checkpoints(folder.path / CHECKPOINTS / folder.fingerprint[:16])
+            with log.progress("trials") as on_progress:
+                outcomes = run_trials(
+                    pipeline,
+                    source.trials,
+                    options.match,
+                    workers=config["workers"],
+                    cluster=cluster,
+                    checkpoints=checkpoints,
+                    on_progress=on_progress,
+                )
+            made = make_report(outcomes, options)
+            summary = {
+                "metrics": {k: v for k, v in made.metrics.items() if math.isfinite(v)},
+                "trials": len(source.trials),
+                "band": outcomes.band,
+                "large_r_e": options.large_r_e,
+                "wall_seconds": round(time.perf_counter() - started, 1),
+            }
+            with folder.publishing(summary) as scratch:
+                write_report(made, scratch)
+            shutil.rmtree(folder.path / CHECKPOINTS, ignore_errors=True)
+    notes = [finished_run.add_completeness(run, SelectionFunction.load(folder.path))] if run else []
+    return Outcome(folder.path, summary, reused, notes)
+
+
+def write_report(made: Report, folder: Path) -> None:
+    """Write the tables, the selection function, and each figure as PNG and PDF."""
+    for name, table in made.tables.items():
+        table.write(folder / f"{name}.ecsv")
+    made.selection.save(folder / SELECTION)
+    with matplotlib.rc_context(STYLE):
+        for name, draw in FIGURES.items():
+            drawn = draw(made.tables)
+            drawn.savefig(folder / f"{name}.png")
+            drawn.set_layout_engine("none")  # laid out once is enough
+            drawn.savefig(folder / f"{name}.pdf")

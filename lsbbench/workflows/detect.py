@@ -1,0 +1,177 @@
+"""A whole search: from images to a run."""
+
+import logging
+import shutil
+import time
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal
+
+from astropy.table import Table
+
+from lsbbench import registry
+from lsbbench.config.compose import Config
+from lsbbench.execution import checkpoints
+from lsbbench.execution.dask_cluster import ClusterOptions
+from lsbbench.execution.executor import Executor
+from lsbbench.io.runs.folder import RunFolder
+from lsbbench.pipeline import Pipeline
+from lsbbench.settings.options import from_mapping, to_mapping
+from lsbbench.survey.fields import Source, inputs_of, open_fields, with_absolute_paths
+from lsbbench.survey.search import gather, search_fields
+from lsbbench.survey.summary import summarise
+from lsbbench.survey.tiled import TiledField
+from lsbbench.survey.tiles import TileOptions
+from lsbbench.workflows.inputs import Images, on_disk
+from lsbbench.workflows.jobs import Outcome, PathLike, config_of, run_job, stage_configs
+from lsbbench.workflows.run import Run
+from lsbbench.workflows.run_log import RunLog, logging_to_user
+from lsbbench.workflows.search_files import file_names, write_search
+from lsbbench.workflows.storage import Storage
+
+SEARCH_KEYS = ("data", *registry.KINDS, "tiles", "cluster", "tracking")
+KEYS = (*SEARCH_KEYS, "fields", "maps")
+
+
+@dataclass(frozen=True)
+class DetectOptions:
+    """The keys of ``detect`` alone: a table of `fields`, and the `maps` to write."""
+
+    fields: str | None = None
+    maps: tuple[Literal["segmentation", "residual"], ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Searched:
+    """The `fields` of a search that is done, its tables, and its manifest's `summary`."""
+
+    fields: list[TiledField]
+    catalog: Table
+    detections: Table
+    summary: dict[str, Any]
+
+
+def detect(
+    images: Images | None = None,
+    *overrides: str,
+    out: PathLike | None = None,
+    pipeline: Pipeline | None = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Run:
+    """Search images for LSB galaxies, as ``lsbbench detect`` does.
+
+    Large images are cut into tiles, which are searched in parallel.
+
+    Parameters
+    ----------
+    images
+        A FITS file, a list of them, or a `Field`. The first band is the reference. Use None with
+        the override ``"fields=TABLE"`` to search a survey.
+    *overrides
+        Settings as on the command line, such as ``"experiments=satellites"`` or
+        ``"data.zero_point=30"``.
+    out
+        The run folder. The same call resumes an interrupted run there, or opens a finished one. A
+        `Field` is saved in it as FITS files. Without a folder, nothing is left on disk.
+    pipeline
+        The stages, if not the default ones. Each must be registered.
+    workers
+        The number of processes. By default there is one for each core.
+    overwrite
+        Whether a finished run in `out` may be replaced.
+    progress
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Run
+        The catalogue, and each candidate's pixels and fit. If some tiles failed, a warning says so.
+
+    Examples
+    --------
+    >>> run = lsbbench.detect(["g.fits", "r.fits"], "tiles.size=1024", out="search")
+    >>> print(run.catalog["selected"].sum())
+    2
+    """
+    storage = Storage(out)
+    with (
+        logging_to_user(False, progress=progress) as log,
+        storage.opened(changing=True) as folder,
+        on_disk(folder, images) as data,
+    ):
+        given = {"out": str(folder), "workers": workers, "overwrite": overwrite, **data}
+        summary = run_job(search_job, config_of(KEYS, overrides, given, pipeline), log).summary
+        for each in summary.get("warnings", []):
+            logging.getLogger(__name__).warning("%s", each["message"])
+        return Run(storage, folder)
+
+
+def search_job(config: Config, log: RunLog) -> Outcome:
+    """Search the files of a config, and fill its run folder."""
+    pipeline = Pipeline.from_config(config)
+    options = from_mapping(
+        DetectOptions, {"fields": config["fields"], "maps": config["maps"] or ()}
+    )
+    config = config | stage_configs(pipeline) | {"tiles": to_mapping(tile_options(config))}
+    config["maps"] = sorted(set(options.maps))
+    with executor_of(config) as executor:
+        sources = open_fields(config["data"], options.fields, executor)
+        if options.fields:
+            config["fields"] = str(Path(options.fields).expanduser().absolute())
+            config["data"] = with_absolute_paths(config["data"])
+        else:
+            config["data"] = sources[0].data
+        described = [[each.name, each.data] for each in sources]
+        folder = RunFolder("detect", config, inputs_of(sources), described)
+        with log.claiming(folder) as finished:
+            if finished:
+                return Outcome(folder.path, finished, reused=True)
+            folder.require_free(file_names(sources, options.maps))
+            done = search(sources, folder, executor, log)
+            executor.close()
+            with folder.publishing(done.summary, partial=bool(done.summary["failed"])) as scratch:
+                write_search(
+                    done.fields, done.catalog, done.detections, done.summary, options.maps, scratch
+                )
+            if not done.summary["failed"]:
+                shutil.rmtree(folder.path / checkpoints.FOLDER, ignore_errors=True)
+    return Outcome(folder.path, done.summary)
+
+
+def search(sources: list[Source], folder: RunFolder, executor: Executor, log: RunLog) -> Searched:
+    """Search what the checkpoints in a claimed folder do not cover yet."""
+    started, config = time.perf_counter(), dict(folder.config)
+    residual, root = "residual" in config.get("maps", ()), folder.path / checkpoints.FOLDER
+    settings = {key: config[key] for key in (*registry.KINDS, "tiles")}
+    settings |= {"residual": residual, "version": version("lsbbench")}
+    tiles, alone = tile_options(config), len(sources) == 1
+    fields = [TiledField.plan(source, tiles, settings, root, alone) for source in sources]
+    if set(root.glob("*/")) - {each.checkpoints.folder for each in fields}:
+        logging.getLogger(__name__).warning(
+            "%s has checkpoints of other inputs or settings, which are not used.", folder.path
+        )
+    with log.progress("tiles") as on_progress:
+        failed = search_fields(
+            Pipeline.from_config(config),
+            fields,
+            executor,
+            residual=residual,
+            on_progress=on_progress,
+        )
+    catalog, detections = gather(fields)
+    summary = summarise(fields, catalog, detections, failed)
+    summary["wall_seconds"] = round(time.perf_counter() - started, 1)
+    return Searched(fields, catalog, detections, summary)
+
+
+def executor_of(config: Config) -> Executor:
+    """The workers that a config asks for."""
+    return Executor(config["workers"], from_mapping(ClusterOptions, config["cluster"], "cluster"))
+
+
+def tile_options(config: Config) -> TileOptions:
+    """Check a config's ``tiles``."""
+    return from_mapping(TileOptions, config["tiles"], "tiles")

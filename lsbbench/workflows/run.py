@@ -1,0 +1,233 @@
+"""A finished search, for a script or a notebook."""
+
+import contextlib
+import functools
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from astropy.table import QTable, Table
+
+from lsbbench.catalog import as_html, headline
+from lsbbench.errors import InputError
+from lsbbench.field import Field
+from lsbbench.imaging.arrays import Floats
+from lsbbench.plots.cutouts import MOST_REACH
+from lsbbench.plots.fitted import Modelled, modelled
+from lsbbench.review.candidates import detections_of
+from lsbbench.review.verdicts import verdict_columns
+from lsbbench.survey.finished import CATALOG, Search
+from lsbbench.workflows.jobs import PathLike
+from lsbbench.workflows.storage import Storage
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+log = logging.getLogger(__name__)
+
+# A figure's panels are binned to at most this many pixels across.
+PANEL_PIXELS = 200
+
+
+class Run:
+    """A finished search. Get one from `detect` or `Run.open`.
+
+    Attributes
+    ----------
+    folder : pathlib.Path or None
+        The run folder; None if the run is in memory only.
+    summary : dict
+        The area searched, the depth, the counts and any warnings, as in ``manifest.json``.
+    config : dict
+        Every setting, as in ``config.yaml``.
+
+    Examples
+    --------
+    >>> best = run.catalog[0]
+    >>> print(best["id"], best["selected"], best["looks_like"])
+    1 True dwarf
+    """
+
+    def __init__(self, storage: Storage, opened: Path) -> None:
+        search, self._storage = Search.open(opened), storage
+        self.folder = storage.folder
+        self.summary: dict[str, Any] = search.manifest["summary"]
+        self.config = search.config
+        self._catalog: tuple[object, Table] = None, Table()
+        for each in self.summary.get("failed", []):
+            log.warning("The catalogue is partial. %s failed: %s", each["part"], each["reason"])
+
+    @classmethod
+    def open(cls, folder: PathLike) -> Self:
+        """Open the folder that `detect` or ``lsbbench detect`` wrote, in this or an older version.
+
+        Parameters
+        ----------
+        folder
+            The run folder.
+
+        Returns
+        -------
+        Run
+
+        Examples
+        --------
+        >>> lsbbench.Run.open("run").config["segmenter"]["name"]
+        'hmt'
+        """
+        return cls(Storage(Path(folder)), Path(folder))
+
+    @property
+    def catalog(self) -> Table:
+        """A row for each candidate, best first, with the reviewers' verdicts so far.
+
+        The same table is returned until the run changes, so columns that you add stay until then.
+        """
+        if (state := self._storage.state(CATALOG, "verdicts/*.jsonl")) != self._catalog[0]:
+            with self._search(images=False) as search:
+                catalog = search.catalog
+                catalog.update(verdict_columns(search.folder, catalog))
+            self._catalog = state, catalog
+        return self._catalog[1]
+
+    @functools.cached_property
+    def detections(self) -> Table:
+        """A row for each measurement. Its ``candidate`` is the ``id`` of a row of `catalog`."""
+        with self._search(images=False) as search:
+            return search.detections
+
+    def cutout(self, id: int) -> Field:
+        """Read the pixels around a candidate, as they are in the images.
+
+        Parameters
+        ----------
+        id
+            The candidate's ``id`` in `catalog`.
+
+        Returns
+        -------
+        Field
+            It reaches 4.5 r_e from the centre, at most 768 pixels, and ends at the image's edge.
+            Its ``origin`` is the place of its first pixel in the whole image.
+
+        Examples
+        --------
+        >>> run.cutout(1).names
+        ('g', 'r')
+        """
+        return self._modelled(id).pixels
+
+    def model(self, id: int) -> Floats:
+        """Draw the fit of a candidate, with its nucleus, as the PSF blurs it.
+
+        Parameters
+        ----------
+        id
+            The candidate's ``id`` in `catalog`.
+
+        Returns
+        -------
+        numpy.ndarray
+            (band, y, x), on the pixels of `cutout` and in its units. It is 0 where there is no fit.
+
+        Examples
+        --------
+        >>> run.model(1).shape == run.cutout(1).images.shape
+        True
+        """
+        found = self._modelled(id)
+        return found.in_pixels(found.model)
+
+    def residual(self, id: int) -> Floats:
+        """Subtract a level sky and the `model` from a candidate's `cutout`. Other sources stay.
+
+        Parameters
+        ----------
+        id
+            The candidate's ``id`` in `catalog`.
+
+        Returns
+        -------
+        numpy.ndarray
+            (band, y, x), in the images' units; NaN where there are no data.
+
+        Examples
+        --------
+        >>> run.residual(1).shape == run.cutout(1).images.shape
+        True
+        """
+        found = self._modelled(id)
+        left = found.in_pixels(found.cutout.images - found.model)
+        return np.where(found.pixels.valid, left, np.float32("nan"))
+
+    def profile(self, id: int) -> QTable:
+        """Measure a candidate's surface brightness in elliptical rings, between compact sources.
+
+        Parameters
+        ----------
+        id
+            The candidate's ``id`` in `catalog`.
+
+        Returns
+        -------
+        astropy.table.QTable
+            One row per ring: ``radius`` (semi-major axis, arcsec), and for each band ``mu_<band>``,
+            its error ``mu_<band>_err`` and the fit's ``mu_<band>_model``, in mag/arcsec². A value
+            is NaN where the mean light is not positive. The errors are those of the pixel noise.
+
+        Examples
+        --------
+        >>> run.profile(1)["radius"].unit
+        Unit("arcsec")
+        """
+        return self._modelled(id, PANEL_PIXELS).profiles()
+
+    def plot(self, id: int) -> "Figure":
+        """Show a candidate: its colours, diffuse light, model, residual and profile.
+
+        Parameters
+        ----------
+        id
+            The candidate's ``id`` in `catalog`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> run.plot(1).savefig("candidate.png")
+        """
+        from lsbbench.plots.candidate import candidate_figure  # Matplotlib is slow to import
+
+        return candidate_figure(self._modelled(id, PANEL_PIXELS))
+
+    def _modelled(self, id: int, pixels: int = 2 * MOST_REACH) -> Modelled:
+        with self._search() as search:
+            catalog = search.catalog
+            if not isinstance(id, int | np.integer) or id not in catalog["id"]:
+                raise InputError(
+                    f"No candidate has the id {id!r}. There are {len(catalog)}, from 1."
+                )
+            row = int(np.flatnonzero(catalog["id"] == id)[0])
+            images = search.images(str(catalog["field"][row]))
+            own = detections_of(catalog, row, self.detections)
+            return modelled(images, dict(catalog[row]), own, pixels)
+
+    @contextlib.contextmanager
+    def _search(self, images: bool = True) -> Iterator[Search]:
+        with self._storage.opened(subfolders=images) as folder:
+            yield Search.open(folder)
+
+    def __repr__(self) -> str:
+        where = f"'{self.folder}'" if self.folder else "in memory"
+        return f"<Run {where}: {headline(self.catalog)}>"
+
+    def _repr_html_(self) -> str:
+        area = self.summary["metrics"].get("searched_deg2", self.summary["metrics"]["area_deg2"])
+        remarks = [f"Searched {3600 * area:.3g} arcmin²."]
+        remarks += [f"Warning: {each['message']}" for each in self.summary.get("warnings", [])]
+        remarks += ["Warning: the catalogue is partial."] * bool(self.summary.get("failed"))
+        return as_html(self.catalog, "Run", remarks)

@@ -1,0 +1,126 @@
+"""What the user sees while a job runs, and what goes to the run's log."""
+
+import contextlib
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from lsbbench.io.runs.folder import LOG, RunFolder
+
+# Seconds between two lines of progress.
+PROGRESS_INTERVAL = 15
+
+
+def console(stderr: bool = False) -> Console:
+    """A console that prints text as it is, and folds no table that goes to a file."""
+    made = Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    if not made.is_terminal:
+        made.width = 160
+    return made
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+class RunLog(logging.Handler):
+    """Shows warnings and progress, and keeps every record until there is a file for them."""
+
+    def __init__(self, verbose: bool, job: str = "", progress: bool = True) -> None:
+        super().__init__()
+        self.setFormatter(logging.Formatter("%(asctime)s %(levelname)-7s %(message)s"))
+        self.console = console(stderr=True)
+        self._verbose, self._job, self._said = verbose, job, set[str]()
+        self._progress = progress
+        self._pending: list[str] = []
+        self._path: Path | None = None
+
+    @contextlib.contextmanager
+    def claiming(self, folder: RunFolder) -> Iterator[dict[str, Any] | None]:
+        """Claim a folder. Yield its summary if the run is finished; else start its log file."""
+        with folder.claim() as finished:
+            if not finished:
+                self._path = folder.path / LOG
+                logging.getLogger(__name__).info("Starting %s in %s", folder.command, folder.path)
+            yield finished["summary"] if finished else None
+
+    @contextlib.contextmanager
+    def progress(self, what: str) -> Iterator[Callable[[int, int], None]]:
+        """Yield a function of (done, total): a bar on a terminal, and plain lines elsewhere."""
+        if not self._progress:
+            yield lambda done, total: None
+            return
+        # A sweep's jobs share the screen. A notebook needs ipywidgets to draw a bar.
+        is_live = find_spec("ipywidgets") if self.console.is_jupyter else self.console.is_terminal
+        plain = bool(self._job) or not is_live
+        columns = *Progress.get_default_columns(), MofNCompleteColumn()
+        started, first, said = time.monotonic(), None, -math.inf
+        with Progress(
+            *columns,
+            console=self.console,
+            transient=True,
+            disable=plain,
+            redirect_stdout=False,  # workers would inherit that
+            redirect_stderr=False,
+            speed_estimate_period=3600,  # a tile may take longer than the default's 30 s
+        ) as bar:
+            task = bar.add_task(what, total=None)
+
+            def update(done: int, total: int) -> None:
+                nonlocal first, said
+                (bar.reset if first is None else bar.update)(task, completed=done, total=total)
+                line, now = f"{done} of {total} {what}", time.monotonic()
+                if first is None:
+                    first = done
+                    if done:
+                        self.console.print(f"Resuming after {line}.")
+                elif done < total:
+                    left = (now - started) / (done - first) * (total - done)
+                    line += f", about {_duration(left)} left"
+                if plain and total > 1 and (now - said > PROGRESS_INTERVAL or done == total):
+                    self.console.print(f"{self._job}: {line}" if self._job else line, style="dim")
+                    said = now
+
+            yield update
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        if record.levelno >= logging.WARNING:
+            if message in self._said:
+                return
+            self._said.add(message)
+            self.console.print(f"Warning: {message}", style="yellow")
+        elif self._verbose:
+            self.console.print(message, style="dim")
+        self._pending.append(self.format(record) + "\n")
+        self.flush()
+
+    def flush(self) -> None:
+        if self._path and self._pending:
+            with contextlib.suppress(OSError):  # a full disk is reported when the results meet it
+                with self._path.open("a", encoding="utf-8") as file:
+                    file.writelines(self._pending)
+                self._pending.clear()
+
+
+@contextlib.contextmanager
+def logging_to_user(verbose: bool, job: str = "", progress: bool = True) -> Iterator[RunLog]:
+    """Route lsbbench's log through a `RunLog`."""
+    logger, handler = logging.getLogger("lsbbench"), RunLog(verbose, job, progress)
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield handler
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
