@@ -102,7 +102,7 @@ def compare(folder: Path, jobs: list[SweptJob]) -> None:
     """Write one table and one plot that compare the jobs of a sweep, and print the table."""
     names = ("mocks", "grid", "limits", "curve", "tradeoff")
     entries = [
-        comparison.Entry(
+        comparison.ComparedJob(
             job.number,
             job.overrides,
             job.outcome.summary["metrics"],

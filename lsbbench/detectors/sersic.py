@@ -14,7 +14,7 @@ from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
 from lsbbench.light.bright import bright_galaxies
 from lsbbench.light.evidence import weigh
-from lsbbench.light.galaxies import TOO_LARGE, Galaxy, Model
+from lsbbench.light.galaxies import TOO_LARGE, Galaxy, LightModel
 from lsbbench.light.knots import Knots
 from lsbbench.light.looks import cut_stamps, describe
 from lsbbench.light.pruning import prune
@@ -89,8 +89,8 @@ class SersicDetector:
 
     def _fit(
         self, field: Field, segmentations: Sequence[Segmentation]
-    ) -> tuple[Model, list[Origin]]:
-        model = Model(field, self.max_r_e, self.nucleus)
+    ) -> tuple[LightModel, list[Origin]]:
+        model = LightModel(field, self.max_r_e, self.nucleus)
         peaks = [find_peaks(segmentation, model.binned) for segmentation in segmentations]
         origins: list[Origin] = []
         for _ in range(2):  # the second time for galaxies that lay under others
@@ -104,7 +104,7 @@ class SersicDetector:
         log.info("Fitted %d of %d seeds", len(model.galaxies), len(origins))
         return model, origins
 
-    def _judge(self, model: Model, galaxy: Galaxy) -> str:
+    def _judge(self, model: LightModel, galaxy: Galaxy) -> str:
         source, (_, ny, nx) = galaxy.fit.source, model.binned.residual.shape
         x, y = source.shape[:2]
         verdicts = {

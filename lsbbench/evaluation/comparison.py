@@ -11,7 +11,7 @@ from lsbbench.evaluation.report import FORMAT_VERSION
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class ComparedJob:
     """A job's `number`, the `overrides` in which it differs, its `metrics` and its `tables`."""
 
     number: int
@@ -25,7 +25,7 @@ class Entry:
         return " ".join(f"{k}={v}" for k, v in self.overrides.items()) or f"job {self.number}"
 
 
-def compare(entries: Sequence[Entry]) -> Table:
+def compare(entries: Sequence[ComparedJob]) -> Table:
     """A row for each job. ``gain`` is its completeness less that of ``paired_with``.
 
     That is the first job that saw the same mocks. Only mocks that one of the two found add to

@@ -47,7 +47,7 @@ class ClusterOptions:
         return bool(self.address or self.slurm.jobs)
 
 
-class Cluster:
+class DaskWorkers:
     """A connection to Dask's workers. It runs no more than `most` jobs at once, if that is set."""
 
     def __init__(self, options: ClusterOptions, most: int | None) -> None:

@@ -6,7 +6,7 @@ from typing import Any, Self, TypeVar
 
 from lsbbench.errors import InputError
 from lsbbench.execution.attempts import Failure, attempt
-from lsbbench.execution.dask_cluster import Cluster, ClusterOptions
+from lsbbench.execution.dask_cluster import ClusterOptions, DaskWorkers
 from lsbbench.execution.processes import Processes
 
 log = logging.getLogger(__name__)
@@ -28,7 +28,7 @@ class Executor:
 
     def __init__(self, workers: int | None = None, cluster: ClusterOptions | None = None) -> None:
         self._workers, self._cluster = workers, cluster or ClusterOptions()
-        self._started: Processes | Cluster | None = None
+        self._started: Processes | DaskWorkers | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -75,9 +75,9 @@ class Executor:
                 raise RuntimeError(value.trace) if value.trace else InputError(value.reason)
             yield job, value
 
-    def _start(self) -> Processes | Cluster:
+    def _start(self) -> Processes | DaskWorkers:
         if self._started is None and self._cluster.wanted:
-            self._started = Cluster(self._cluster, self._workers)
+            self._started = DaskWorkers(self._cluster, self._workers)
         elif self._started is None:
             self._started = Processes(self._workers or _usable_cores())
         return self._started

@@ -9,7 +9,7 @@ import numpy as np
 
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.light.binned import Source
-from lsbbench.light.galaxies import Galaxy, Model
+from lsbbench.light.galaxies import Galaxy, LightModel
 from lsbbench.light.hosts import Host
 from lsbbench.light.models.fitter import SHAPE
 from lsbbench.light.pruning import ALIKE
@@ -19,7 +19,7 @@ from lsbbench.light.rings import Rings
 CONCENTRIC = 0.5
 
 
-def bright_galaxies(model: Model, min_size: float) -> Iterator[Galaxy]:
+def bright_galaxies(model: LightModel, min_size: float) -> Iterator[Galaxy]:
     """Fit each host, and each compact source whose r_e is over `min_size` PSF widths.
 
     While a galaxy is yielded, its fit stands in `model` in the place of what was there.
@@ -42,7 +42,7 @@ def bright_galaxies(model: Model, min_size: float) -> Iterator[Galaxy]:
 
 
 def _whole(
-    model: Model, fitted: Floats, waiting: Mask, start: Floats, rings: list[Rings]
+    model: LightModel, fitted: Floats, waiting: Mask, start: Floats, rings: list[Rings]
 ) -> Iterator[Galaxy]:
     """Put back all the pieces at a place, and yield one fit of them. They are `waiting` no more.
 

@@ -127,7 +127,7 @@ def _refit(
         priors = Priors(mean, spread, np.full((bands, terms), FREE))
         best, _, errors, _, _ = fit_sersic(pixels, mixture, source[:SHAPE], priors, radius, steps)
         if _ran_away(best, start, fwhm):
-            # Keep the last sound shape, and fit only its fluxes.
+            # Keep the last good shape, and fit only its fluxes.
             best, _, errors, _, _ = fit_sersic(pixels, mixture, source[:SHAPE], priors, radius, 0)
         for k in range(SHAPE):
             source[k] = best[k]

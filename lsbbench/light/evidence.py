@@ -8,7 +8,7 @@ from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.smoothing import local_maxima, smooth
 from lsbbench.light.binned import FLOOR, SOFTNESS, stack_level
-from lsbbench.light.galaxies import STAMP, Galaxy, Model
+from lsbbench.light.galaxies import STAMP, Galaxy, LightModel
 from lsbbench.light.models.fitter import SHAPE, SKY
 from lsbbench.light.models.painter import at_place, paint
 from lsbbench.light.models.psf import FWHM_PER_SIGMA
@@ -27,7 +27,7 @@ _BEYOND = np.linspace(2, 5, 7)
 _AROUND = (np.linspace(3, 9, 6)[:, None] * np.exp(2j * np.pi * np.arange(20) / 20)).ravel()
 
 
-def weigh(model: Model, galaxy: Galaxy, field: Field) -> dict[str, float]:
+def weigh(model: LightModel, galaxy: Galaxy, field: Field) -> dict[str, float]:
     """Return the evidence on one galaxy, by the names of `lsbbench.catalog.EVIDENCE`."""
     binned, fit, source = model.binned, galaxy.fit, galaxy.fit.source
     flux, snr = binned.combine(source.fluxes, fit.errors[:, 0])
@@ -85,7 +85,7 @@ def _colours(fluxes: Floats, errors: Floats, template: Floats, field: Field) -> 
     }
 
 
-def _neighbours(model: Model, galaxy: Galaxy, flux: float, level: float) -> dict[str, float]:
+def _neighbours(model: LightModel, galaxy: Galaxy, flux: float, level: float) -> dict[str, float]:
     """The light of compact sources on it, and the wings that bright ones could put there."""
     binned, source = model.binned, galaxy.fit.source
     fluxes = np.maximum(model.sources[:, SHAPE:] @ binned.template, 0)
@@ -105,7 +105,7 @@ def _neighbours(model: Model, galaxy: Galaxy, flux: float, level: float) -> dict
     }
 
 
-def _surroundings(model: Model, galaxy: Galaxy) -> dict[str, float]:
+def _surroundings(model: LightModel, galaxy: Galaxy) -> dict[str, float]:
     """Straight structure through it, and how rough the sky around it is."""
     source = galaxy.fit.source
     centre = complex(*source.shape[:2])
@@ -139,7 +139,7 @@ def _xy(points: np.ndarray) -> tuple[Floats, Floats]:
     return points.real, points.imag
 
 
-def _structure(model: Model, galaxy: Galaxy, level: float, snr: float) -> dict[str, float]:
+def _structure(model: LightModel, galaxy: Galaxy, level: float, snr: float) -> dict[str, float]:
     """One smooth source or a few compact ones? From the pixels within 2.5 half-light radii."""
     binned, source = model.binned, galaxy.fit.source
     rows, columns = binned.box(source, 2.5 * min(source.r_e, model.largest) + binned.fwhm)

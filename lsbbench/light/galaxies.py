@@ -100,7 +100,7 @@ class Galaxy:
         return Source(shape, np.maximum(self.fit.terms[:, NUCLEUS], 0))
 
 
-class Model:
+class LightModel:
     """A field's light as compact sources and galaxies, which are subtracted from `binned`."""
 
     def __init__(self, field: Field, largest: float, nuclei: bool = True) -> None:

@@ -10,7 +10,7 @@ from scipy.special import ndtr, softmax
 from lsbbench.catalog import R_E_PER_SCALE_LENGTH
 from lsbbench.imaging.arrays import Floats
 from lsbbench.light.binned import Source
-from lsbbench.light.galaxies import Galaxy, Model
+from lsbbench.light.galaxies import Galaxy, LightModel
 from lsbbench.light.models.fitter import SHAPE
 
 # How many knots a galaxy may have, and how likely each number is beforehand. Most have none.
@@ -28,7 +28,7 @@ CLUSTERING = 1.7
 class Knots:
     """The compact sources and small galaxies of a `model`, as possible parts of larger ones."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: LightModel) -> None:
         fitted = [np.concatenate(each.fit.source) for each in model.galaxies if each.subtracted]
         rows = np.vstack([model.sources, *fitted])
         flux = rows[:, SHAPE:] @ model.binned.template

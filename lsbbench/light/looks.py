@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
 from lsbbench.light.binned import FLOOR, SOFTNESS
-from lsbbench.light.galaxies import Galaxy, Model
+from lsbbench.light.galaxies import Galaxy, LightModel
 from lsbbench.light.models.painter import paint
 from lsbbench.passbands import redness
 
@@ -26,7 +26,7 @@ WEIGHTS = Path(__file__).with_suffix(".json")
 _AT_ONCE = 64
 
 
-def cut_stamps(model: Model, galaxies: Sequence[Galaxy], field: Field) -> Floats:
+def cut_stamps(model: LightModel, galaxies: Sequence[Galaxy], field: Field) -> Floats:
     """(galaxy, y, x, plane), with lengths in the galaxy's size and light in its brightness."""
     stamps = np.zeros((len(galaxies), len(EDGES) - 1, len(EDGES) - 1, PLANES), np.float32)
     totals = _running_totals(model, field) if galaxies else np.empty(0)
@@ -47,7 +47,7 @@ def cut_stamps(model: Model, galaxies: Sequence[Galaxy], field: Field) -> Floats
     return stamps
 
 
-def _running_totals(model: Model, field: Field) -> Floats:
+def _running_totals(model: LightModel, field: Field) -> Floats:
     """(plane, y, x): sums over all pixels below and to the left, with the galaxies put back."""
     binned, drawn = model.binned, np.zeros_like(model.binned.residual)
     for source in (galaxy.fit.source for galaxy in model.galaxies if galaxy.subtracted):

@@ -4,7 +4,7 @@ import numpy as np
 
 from lsbbench.imaging.boxes import Box
 from lsbbench.light.binned import SOFTNESS
-from lsbbench.light.galaxies import STAMP, Model
+from lsbbench.light.galaxies import STAMP, LightModel
 
 # Two fits overlap if the larger one's half-light radius, times this, reaches the other's centre.
 OVERLAP = 1.5
@@ -16,7 +16,7 @@ WORTH, WORTH_SHARE = 4.5, 0.07
 HEIRS, SLIGHT = 2, 1 / 3
 
 
-def prune(model: Model) -> None:
+def prune(model: LightModel) -> None:
     """Drop each fit whose light its neighbours explain about as well, the least significant first.
 
     It may be a piece of one galaxy, or an envelope around two.
@@ -36,7 +36,7 @@ def prune(model: Model) -> None:
     galaxies[:] = [galaxy for k, galaxy in enumerate(galaxies) if k not in dropped]
 
 
-def _spare(model: Model, number: int, heirs: list[int]) -> bool:
+def _spare(model: LightModel, number: int, heirs: list[int]) -> bool:
     """Put a fit back and refit its `heirs`, if the residual is then about as good."""
     binned, galaxies = model.binned, model.galaxies
     model.settle([*heirs, number])
@@ -57,7 +57,7 @@ def _spare(model: Model, number: int, heirs: list[int]) -> bool:
     return False
 
 
-def _misfit(model: Model, box: Box, weight: np.ndarray) -> float:
+def _misfit(model: LightModel, box: Box, weight: np.ndarray) -> float:
     """χ² about each band's mean."""
     residual = model.binned.residual[:, *box]
     weighted = weight * residual

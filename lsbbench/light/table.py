@@ -9,7 +9,7 @@ import numpy as np
 from lsbbench.catalog import MAG_PER_E_FOLD, R_E_PER_SCALE_LENGTH, Flag
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
-from lsbbench.light.galaxies import STAMP, Galaxy, Model
+from lsbbench.light.galaxies import STAMP, Galaxy, LightModel
 from lsbbench.light.models.fitter import FLATTEST, NUCLEUS, SHAPE
 from lsbbench.light.models.mixture import HIGHEST_N, LOWEST_N
 from lsbbench.light.models.sersic import centre_over_mean
@@ -21,7 +21,7 @@ KNOT_ERROR = 0.4
 
 
 def band_rows(
-    model: Model, galaxy: Galaxy, field: Field, evidence: dict[str, float], knots: Floats
+    model: LightModel, galaxy: Galaxy, field: Field, evidence: dict[str, float], knots: Floats
 ) -> Iterator[dict[str, Any]]:
     """Yield a galaxy's row for each band. Its `knots` count in ``mag``, and not in ``mu_0``."""
     binned, fit, source = model.binned, galaxy.fit, galaxy.fit.source
@@ -75,7 +75,7 @@ def band_rows(
         }
 
 
-def _flags(model: Model, galaxy: Galaxy, evidence: dict[str, float]) -> int:
+def _flags(model: LightModel, galaxy: Galaxy, evidence: dict[str, float]) -> int:
     source, (_, ny, nx) = galaxy.fit.source, model.binned.residual.shape
     x, y, _, e1, e2, ln_n = source.shape
     bounds = (

@@ -20,7 +20,7 @@ MARGIN, HEADER = 32, 96
 _FINER = 3
 
 
-class Canvas:
+class Page:
     """An image to draw on, whose y runs downwards."""
 
     def __init__(self, image: Image.Image) -> None:
@@ -28,7 +28,7 @@ class Canvas:
         self.draw = ImageDraw.Draw(image)
 
     @classmethod
-    def blank(cls, width: int, height: int, colour: str = PAGE) -> "Canvas":
+    def blank(cls, width: int, height: int, colour: str = PAGE) -> "Page":
         """An empty canvas."""
         return cls(Image.new("RGB", (width, height), colour))
 

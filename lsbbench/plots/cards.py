@@ -17,7 +17,7 @@ from lsbbench.plots.canvas import (
     REJECTED,
     SELECTED,
     Box,
-    Canvas,
+    Page,
     Point,
     shortened,
     text_width,
@@ -73,10 +73,10 @@ def quick_view(row: Row, stamp: Stamp, pixel_scale: float) -> View:
     return View(picture, width * pixel_scale, centre)
 
 
-def gallery(cards: Sequence[Card], title: str, subtitle: str) -> Canvas:
+def gallery(cards: Sequence[Card], title: str, subtitle: str) -> Page:
     """A page of up to `PER_PAGE` cards."""
     columns, lines = min(max(len(cards), 3), _COLUMNS), -(-len(cards) // _COLUMNS)
-    page = Canvas.blank(
+    page = Page.blank(
         2 * MARGIN + columns * (SIZE + GAP) - GAP, HEADER + lines * (SIZE + CAPTION + GAP) + GAP
     )
     page.heading(title, subtitle)
@@ -84,7 +84,7 @@ def gallery(cards: Sequence[Card], title: str, subtitle: str) -> Canvas:
     return page
 
 
-def draw_cards(page: Canvas, cards: Sequence[Card], at: Point, columns: int, size: int) -> None:
+def draw_cards(page: Page, cards: Sequence[Card], at: Point, columns: int, size: int) -> None:
     """Lay out squares of `size` pixels in reading order."""
     for k, card in enumerate(cards):
         x = round(at[0]) + k % columns * (size + GAP)
@@ -97,7 +97,7 @@ def draw_cards(page: Canvas, cards: Sequence[Card], at: Point, columns: int, siz
 
 
 def mark(
-    canvas: Canvas, row: Row, at: Point, per_arcsec: float, colour: str, *, dashed: bool = False
+    canvas: Page, row: Row, at: Point, per_arcsec: float, colour: str, *, dashed: bool = False
 ) -> Box:
     """Draw a row's ellipse, no smaller than the eye can find, and return its bounds."""
     a = float(np.clip(MARKED_RADII * measure(row, "r_e", 0) * per_arcsec, 7, 2000))
@@ -111,9 +111,9 @@ def measure(row: Row, name: str, otherwise: float) -> float:
     return otherwise if np.ma.is_masked(value) or not np.isfinite(value) else float(value)
 
 
-def _picture(card: Card, size: int) -> Canvas:
+def _picture(card: Card, size: int) -> Page:
     view = card.view
-    canvas = Canvas(view.picture.resize((size, size), Image.Resampling.BICUBIC))
+    canvas = Page(view.picture.resize((size, size), Image.Resampling.BICUBIC))
     at = view.centre[0] * size, (1 - view.centre[1]) * size
     mark(canvas, card.row, at, size / view.width, card.colour, dashed=True)
     canvas.scale_bar(size / view.width, 9, 11)

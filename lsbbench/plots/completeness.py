@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from lsbbench.evaluation.comparison import Entry
+from lsbbench.evaluation.comparison import ComparedJob
 from lsbbench.evaluation.grid import LEVELS, is_logarithmic
 from lsbbench.plots.figures import Figure
 
@@ -120,7 +120,7 @@ FIGURES: dict[str, Callable[[Tables], Figure]] = {
 }
 
 
-def sweep_figure(entries: Sequence[Entry]) -> Figure:
+def sweep_figure(entries: Sequence[ComparedJob]) -> Figure:
     """Every job's curves and 90 % limits. Jobs that differ only in their seed share a colour."""
     figure, (left, middle, right) = _figure(1.4 * PAGE, 3.2 + 0.05 * len(entries), 3)
     setups, axes = [], entries[0].tables["grid"].meta["axes"]

@@ -8,7 +8,7 @@ from PIL import Image, ImageColor
 
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.noise import DEPTH_BOX, DEPTH_SIGMA
-from lsbbench.plots.canvas import DIM, MARGIN, Canvas, shortened
+from lsbbench.plots.canvas import DIM, MARGIN, Page, shortened
 from lsbbench.plots.cards import GAP
 from lsbbench.plots.shading import NO_DATA
 
@@ -27,11 +27,11 @@ class DepthMap(NamedTuple):
     caption: str
 
 
-def with_depth(page: Canvas, maps: Sequence[DepthMap], title: str) -> Canvas:
+def with_depth(page: Page, maps: Sequence[DepthMap], title: str) -> Page:
     """Return the page with a strip below it that holds as many of the maps as fit."""
     if not maps:
         return page
-    longer = Canvas.blank(page.image.width, page.image.height + _HEIGHT + 24 + MARGIN)
+    longer = Page.blank(page.image.width, page.image.height + _HEIGHT + 24 + MARGIN)
     longer.image.paste(page.image)
     depths = np.concatenate([each.reached[np.isfinite(each.reached)] for each in maps])
     deepest = float(np.ceil(4 * np.quantile(depths, 0.99)) / 4) if depths.size else np.nan
@@ -64,7 +64,7 @@ def _picture(depth: DepthMap, deepest: float) -> Image.Image:
     return Image.fromarray(shown[::-1]).resize(size, Image.Resampling.NEAREST)
 
 
-def _key(page: Canvas, x: int, y: int, deepest: float, title: str) -> None:
+def _key(page: Page, x: int, y: int, deepest: float, title: str) -> None:
     page.text((x, y + 14), title, 15, bold=True)
     page.text((x, y + 36), f"mag/arcsec², {DEPTH_SIGMA}σ in {DEPTH_BOX}″ × {DEPTH_BOX}″", 13, DIM)
     if np.isfinite(deepest):

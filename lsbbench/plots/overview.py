@@ -16,7 +16,7 @@ from lsbbench.plots.canvas import (
     REJECTED,
     SELECTED,
     Box,
-    Canvas,
+    Page,
 )
 from lsbbench.plots.cards import (
     CAPTION,
@@ -64,7 +64,7 @@ def draw_overview(
     rows, columns = picture.shape
     zoom = min(_HEIGHT / rows, _WIDEST / columns)
     size = max(round(columns * zoom), 1), max(round(rows * zoom), 1)
-    panel = Canvas(shade(picture, size, max(size) * 2 // 3))
+    panel = Page(shade(picture, size, max(size) * 2 // 3))
     shown, colour = _shown(catalog)
     per_arcsec = zoom / picture.pixel_scale
     x = (shown["x"] - picture.origin[0] + 0.5) * zoom / binning
@@ -107,7 +107,7 @@ def draw_survey_overview(
     if not len(placed):
         with_depth(gallery(cards, *_heading(catalog, facts)), depths, title).save(path)
         return
-    panel = Canvas.blank(_HEIGHT, _HEIGHT, PANEL)
+    panel = Page.blank(_HEIGHT, _HEIGHT, PANEL)
     chart = SkyChart.around(placed["ra"].data, placed["dec"].data, _HEIGHT)
     furniture = chart.draw_grid(panel)
     on_sky = shown[np.isfinite(shown["ra"])]
@@ -129,7 +129,7 @@ def _shown(catalog: Table) -> tuple[Table, str]:
     return catalog[:BEST], REJECTED
 
 
-def _label(panel: Canvas, rows: Table, bounds: list[Box], colour: str, taken: list[Box]) -> None:
+def _label(panel: Page, rows: Table, bounds: list[Box], colour: str, taken: list[Box]) -> None:
     """Number the marks. The enlarged ones come first, and may cover a lesser mark if they must."""
     marks = [(str(number), box, colour) for number, box in zip(rows["id"], bounds, strict=False)]
     for best in marks[:BEST]:
@@ -137,7 +137,7 @@ def _label(panel: Canvas, rows: Table, bounds: list[Box], colour: str, taken: li
     panel.label(marks[BEST:MOST_LABELLED], taken + bounds)
 
 
-def _compass(panel: Canvas, picture: Field) -> list[Box]:
+def _compass(panel: Page, picture: Field) -> list[Box]:
     """Draw north and east in the lower right corner, and return their bounds."""
     if picture.wcs is None or min(panel.image.size) < 240:
         return []
@@ -152,7 +152,7 @@ def _compass(panel: Canvas, picture: Field) -> list[Box]:
     return [(x - 48, y - 48, x + 48, y + 48)]
 
 
-def _page(panel: Canvas, cards: Sequence[Card], catalog: Table, facts: list[str]) -> Canvas:
+def _page(panel: Page, cards: Sequence[Card], catalog: Table, facts: list[str]) -> Page:
     """Set the cards beside the panel, under a heading."""
     rows = 2 if len(cards) in (1, 2, 4) else 3
     columns = -(-len(cards) // rows)
@@ -160,7 +160,7 @@ def _page(panel: Canvas, cards: Sequence[Card], catalog: Table, facts: list[str]
     size = (height + GAP) // rows - CAPTION - GAP
     left = MARGIN + panel.image.width + 24
     width = max(left + columns * (size + GAP) - (GAP if cards else 24) + MARGIN, 800)
-    page = Canvas.blank(width, HEADER + height + MARGIN)
+    page = Page.blank(width, HEADER + height + MARGIN)
     page.image.paste(panel.image, (MARGIN, HEADER))
     draw_cards(page, cards, (left, HEADER), columns, size)
     page.heading(*_heading(catalog, facts))

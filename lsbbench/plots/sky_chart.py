@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsbbench.imaging.arrays import Floats
-from lsbbench.plots.canvas import DIM, RULE, Box, Canvas, round_below
+from lsbbench.plots.canvas import DIM, RULE, Box, Page, round_below
 
 _SMALLEST = np.radians(1 / 60)  # the least that a chart spans
 
@@ -33,7 +33,7 @@ class SkyChart:
         """Return the chart's pixels, as (2, n)."""
         return self.size / 2 - self.zoom * (_project(self.axes, ra, dec) - self.middle[:, None])
 
-    def draw_grid(self, canvas: Canvas) -> list[Box]:
+    def draw_grid(self, canvas: Page) -> list[Box]:
         """Draw meridians and parallels at round angles, and return the bounds of their labels."""
         reach = np.linspace(-0.55, 0.55, 41) * self.size / self.zoom
         east, north = (each.ravel() for each in np.meshgrid(*(self.middle[:, None] + reach)))

@@ -7,7 +7,7 @@ from lsbbench.review.statistics import CONFIDENCE
 
 
 @dataclass(frozen=True)
-class Section:
+class ReportTable:
     """A table, with a `remark` on how to read it or on why it has no rows."""
 
     title: str
@@ -16,13 +16,13 @@ class Section:
     remark: str
 
 
-def sections(summary: dict[str, Any]) -> list[Section]:
+def sections(summary: dict[str, Any]) -> list[ReportTable]:
     """The tables of `Session.summary`."""
     per_reviewer = map(_completeness, summary["completeness"])
     return [_counts(summary["reviewers"]), _agreement(summary["agreement"]), *per_reviewer]
 
 
-def _counts(reviewers: list[dict[str, Any]]) -> Section:
+def _counts(reviewers: list[dict[str, Any]]) -> ReportTable:
     categories = list(dict.fromkeys(name for each in reviewers for name in each["categories"]))
     rows = [
         [each["name"], str(each["judged"]), *(str(each["categories"][c]) for c in categories)]
@@ -35,10 +35,10 @@ def _counts(reviewers: list[dict[str, Any]]) -> Section:
         if each["unmatched"]
     ]
     remark = " ".join(remarks) if rows else "There is no verdict yet."
-    return Section("Verdicts", ["reviewer", "judged", *categories], rows, remark)
+    return ReportTable("Verdicts", ["reviewer", "judged", *categories], rows, remark)
 
 
-def _agreement(pairs: list[dict[str, Any]]) -> Section:
+def _agreement(pairs: list[dict[str, Any]]) -> ReportTable:
     rows = []
     for pair in pairs:
         rows.append([" and ".join(pair["reviewers"]), str(pair["rows"])])
@@ -46,7 +46,7 @@ def _agreement(pairs: list[dict[str, Any]]) -> Section:
             kappa = "-" if each["kappa"] is None else f"{each['kappa']:.2f}"
             rows[-1] += [_percent(each["share"]), kappa]
     remark = "Cohen's kappa is 1 for full agreement, and 0 for no more than chance gives."
-    return Section(
+    return ReportTable(
         "Agreement",
         ["reviewers", "both judged", "galaxy or not", "kappa", "same category", "kappa"],
         rows,
@@ -54,7 +54,7 @@ def _agreement(pairs: list[dict[str, Any]]) -> Section:
     )
 
 
-def _completeness(entry: dict[str, Any]) -> Section:
+def _completeness(entry: dict[str, Any]) -> ReportTable:
     rows = [
         [
             "{:g} to {:g}".format(*each["mu_e"]) if each["mu_e"] else "all",
@@ -70,7 +70,7 @@ def _completeness(entry: dict[str, Any]) -> Section:
     if left := whole["found"] - whole["judged"]:
         remark += f" Not judged yet: {left}. If those rank lower, this flatters the eye."
     title = f"Completeness with {entry['reviewer']}'s eye"
-    return Section(title, ["mu_e", *counts, *shares], rows, remark)
+    return ReportTable(title, ["mu_e", *counts, *shares], rows, remark)
 
 
 def _percent(share: float | None) -> str:

@@ -11,7 +11,7 @@ from lsbbench.catalog import KINDS, LOOKS, Flag
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.light.evidence import weigh
-from lsbbench.light.galaxies import Model, Seed
+from lsbbench.light.galaxies import LightModel, Seed
 from lsbbench.light.looks import cut_stamps, describe
 from lsbbench.passbands import typical_colours
 from lsbbench.registry import register
@@ -130,7 +130,7 @@ def evidence_on(field: Field, detections: Table, candidates: Table, names: list[
     accepted = np.flatnonzero(candidates["rejected_by"] == "")
     if not len(accepted):
         return evidence
-    model = Model(field, largest=max(field.shape) * field.pixel_scale)
+    model = LightModel(field, largest=max(field.shape) * field.pixel_scale)
     size, seeds = model.binned.size, []
     for k in accepted[np.argsort(-np.nan_to_num(candidates["snr"][accepted]), kind="stable")]:
         row = candidates[k]

@@ -12,7 +12,7 @@ from lsbbench.simulation.hosts import (
     OFFSET,
     RADIUS,
     SURFACE_BRIGHTNESS,
-    Host,
+    DrawnHost,
     add_envelope,
     paint_hosts,
 )
@@ -193,7 +193,7 @@ def _diffuse_light(
 ) -> None:
     q = rng.uniform(0.5, 0.95)
     mag = mu_e - 2.5 * np.log10(2 * np.pi * q * (r_e * canvas.field.pixel_scale) ** 2)
-    light = Host(centre, r_e, mag, colour, q, rng.uniform(0, np.pi))
+    light = DrawnHost(centre, r_e, mag, colour, q, rng.uniform(0, np.pi))
     add_envelope(canvas, kind, light, rng.uniform(0.8, 1.5), rng.uniform(0.4, 1), rng)
 
 

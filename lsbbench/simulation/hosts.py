@@ -19,7 +19,7 @@ from lsbbench.simulation.photometry import Columns, complete
 OFFSET, RADIUS, SURFACE_BRIGHTNESS = Limits(0, 10), Limits(0.5, 1000), Limits(15, 35)
 
 
-class Host(NamedTuple):
+class DrawnHost(NamedTuple):
     """A galaxy's x + iy and r_e in pixels, magnitude, g − i, b/a, and angle in radians."""
 
     centre: complex
@@ -106,7 +106,9 @@ def paint_hosts(canvas: Canvas, given: Columns, tidal: float, rng: np.random.Gen
     columns = complete(given, canvas.field)
     names = ("x", "y", "r_e", "mag", "colour", "axis_ratio", "position_angle", "sersic_n")
     for x, y, r_e, mag, colour, q, angle, n in np.transpose([columns[k] for k in names]).tolist():
-        host = Host(complex(x, y), r_e / canvas.field.pixel_scale, mag, colour, q, angle / 57.29578)
+        host = DrawnHost(
+            complex(x, y), r_e / canvas.field.pixel_scale, mag, colour, q, angle / 57.29578
+        )
         (_spiral if n < 2 else _elliptical)(canvas, host, rng)
         if rng.random() < tidal:
             _debris(canvas, host, n >= 2 and rng.random() < 0.6, rng)
@@ -115,7 +117,7 @@ def paint_hosts(canvas: Canvas, given: Columns, tidal: float, rng: np.random.Gen
 
 
 def add_envelope(
-    canvas: Canvas, kind: str, host: Host, n: float, mottling: float, rng: np.random.Generator
+    canvas: Canvas, kind: str, host: DrawnHost, n: float, mottling: float, rng: np.random.Generator
 ) -> None:
     """Add a Sérsic profile that twists, is boxy or discy, drifts off centre, and is mottled."""
     b, reach = float(sersic_b(n)), 4 + 3 * n
@@ -132,13 +134,13 @@ def add_envelope(
     canvas.add_map(kind, grid, light, centre * canvas.flux(host.mag, host.colour))
 
 
-def _core(canvas: Canvas, host: Host, share: float, size: float, n: float, q: float) -> None:
+def _core(canvas: Canvas, host: DrawnHost, share: float, size: float, n: float, q: float) -> None:
     x, y = host.centre.real, host.centre.imag
     profile = Sersic(x, y, share, size * host.r_e, n, q, np.degrees(host.angle))
     canvas.add_sersics("outskirts", profile, canvas.flux(host.mag, host.colour))
 
 
-def _elliptical(canvas: Canvas, host: Host, rng: np.random.Generator) -> None:
+def _elliptical(canvas: Canvas, host: DrawnHost, rng: np.random.Generator) -> None:
     # Three parts, as real ellipticals have, whose sum is close to de Vaucouleurs's profile.
     _core(canvas, host, 0.15, 0.15, 2, min(host.q * rng.uniform(1, 1.4), 1))
     _core(canvas, host, 0.35, 0.6, rng.uniform(1, 1.6), host.q * rng.uniform(0.75, 1))
@@ -146,7 +148,7 @@ def _elliptical(canvas: Canvas, host: Host, rng: np.random.Generator) -> None:
     add_envelope(canvas, "outskirts", outer, rng.uniform(0.8, 1.6), rng.uniform(0, 0.25), rng)
 
 
-def _spiral(canvas: Canvas, host: Host, rng: np.random.Generator) -> None:
+def _spiral(canvas: Canvas, host: DrawnHost, rng: np.random.Generator) -> None:
     bulge, young = 0.4 * rng.random() ** 2, rng.uniform(0.1, 0.45)
     red = host._replace(colour=host.colour + 0.3)
     _core(canvas, red, bulge, rng.uniform(0.1, 0.25), rng.uniform(1, 2.5), max(host.q, 0.55))
@@ -197,7 +199,7 @@ def _knots(
     canvas.add_points("outskirts", spots, np.outer(shares, amount))
 
 
-def _debris(canvas: Canvas, host: Host, shells: bool, rng: np.random.Generator) -> None:
+def _debris(canvas: Canvas, host: DrawnHost, shells: bool, rng: np.random.Generator) -> None:
     """Add shells, which end sharply and alternate along an axis; or streams and tails."""
     grid = canvas.grid(host.centre, 11 * host.r_e, min(host.r_e / 8, 5))
     light, axis = np.zeros(grid.offsets.shape, np.float32), rng.uniform(0, 2 * np.pi)

@@ -25,7 +25,7 @@ MOST_ERRORS_SHOWN = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class FieldFiles:
     """One field.
 
     Attributes
@@ -50,7 +50,7 @@ class Source:
             if _stamp(Path(each["path"])) != stamp:
                 raise InputError(f"{each['path']} changed during the run.")
 
-    def with_psf(self, widths: list[float | None]) -> "Source":
+    def with_psf(self, widths: list[float | None]) -> "FieldFiles":
         """The same field, with a PSF width in arcsec for each band."""
         pairs = zip(self.images.bands, widths, strict=True)
         bands = tuple(replace(band, psf_fwhm=width) for band, width in pairs)
@@ -63,7 +63,7 @@ class _Entry(NamedTuple):
     label: str = ""
 
 
-def open_fields(data: Mapping[str, Any], table: str | None, executor: Executor) -> list[Source]:
+def open_fields(data: Mapping[str, Any], table: str | None, executor: Executor) -> list[FieldFiles]:
     """Check every field that a config's ``data`` and ``fields`` name, and identify its files."""
     if table is None:
         sources = _open(_Entry("", data_options(dict(data))))
@@ -103,12 +103,12 @@ def with_absolute_paths(data: Mapping[str, Any]) -> dict[str, Any]:
     return without_unset_stars({**data, **lists, "stars": stars})
 
 
-def inputs_of(sources: list[Source]) -> list[dict[str, Any]]:
+def inputs_of(sources: list[FieldFiles]) -> list[dict[str, Any]]:
     """The identity of every file, once."""
     return list({each["path"]: each for source in sources for each in source.inputs}.values())
 
 
-def _open_table(table: Path, data: Mapping[str, Any], executor: Executor) -> list[Source]:
+def _open_table(table: Path, data: Mapping[str, Any], executor: Executor) -> list[FieldFiles]:
     entries = [_Entry(*each) for each in read_field_table(table, data).items()]
     if stars := entries[0].data.stars:
         read_stars(stars)  # a fault in it is not each field's
@@ -126,10 +126,10 @@ def _open_table(table: Path, data: Mapping[str, Any], executor: Executor) -> lis
     return sources
 
 
-def _open(entry: _Entry) -> list[Source]:
+def _open(entry: _Entry) -> list[FieldFiles]:
     sets, data = open_images(entry.data), with_absolute_paths(to_mapping(entry.data))
     names = (":".join(filter(None, (entry.name, each.name))) or ONLY_FIELD for each in sets)
-    return [Source(name, data, images) for name, images in zip(names, sets, strict=True)]
+    return [FieldFiles(name, data, images) for name, images in zip(names, sets, strict=True)]
 
 
 def _identify(path: Path) -> tuple[dict[str, Any], tuple[int, int]]:

@@ -17,7 +17,7 @@ from lsbbench.io.runs import class_maps
 from lsbbench.light.foreground import unfaded
 from lsbbench.pipeline import Pipeline, Result
 from lsbbench.survey.binning import Binner
-from lsbbench.survey.fields import Source
+from lsbbench.survey.fields import FieldFiles
 from lsbbench.survey.findings import Findings
 from lsbbench.survey.reach import tile_reach
 from lsbbench.survey.tiles import Tile
@@ -44,7 +44,7 @@ class TileJob:
         Where its checkpoint goes.
     """
 
-    source: Source
+    source: FieldFiles
     tile: Tile
     label: str
     picture: int

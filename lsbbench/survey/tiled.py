@@ -16,7 +16,7 @@ from lsbbench.light.depth import CELL
 from lsbbench.survey import large
 from lsbbench.survey.binning import binned_box, mosaic
 from lsbbench.survey.duplicates import merge_tiles
-from lsbbench.survey.fields import Source
+from lsbbench.survey.fields import FieldFiles
 from lsbbench.survey.findings import PREFIX, Findings
 from lsbbench.survey.reach import Reach
 from lsbbench.survey.tile_search import TileJob
@@ -42,7 +42,7 @@ class TiledField:
         By tile, once it is done: its area, noise, PSF and times.
     """
 
-    source: Source
+    source: FieldFiles
     tiles: list[Tile]
     checkpoints: Checkpoints
     prefix: str
@@ -52,7 +52,7 @@ class TiledField:
     @classmethod
     def plan(
         cls,
-        source: Source,
+        source: FieldFiles,
         options: TileOptions,
         settings: Mapping[str, Any],
         root: Path,

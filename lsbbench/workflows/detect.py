@@ -18,7 +18,7 @@ from lsbbench.execution.executor import Executor
 from lsbbench.io.runs.folder import RunFolder
 from lsbbench.pipeline import Pipeline
 from lsbbench.settings.options import from_mapping, to_mapping
-from lsbbench.survey.fields import Source, inputs_of, open_fields, with_absolute_paths
+from lsbbench.survey.fields import FieldFiles, inputs_of, open_fields, with_absolute_paths
 from lsbbench.survey.search import gather, search_fields
 from lsbbench.survey.summary import summarise
 from lsbbench.survey.tiled import TiledField
@@ -141,7 +141,9 @@ def search_job(config: Config, log: RunLog) -> Outcome:
     return Outcome(folder.path, done.summary)
 
 
-def search(sources: list[Source], folder: RunFolder, executor: Executor, log: RunLog) -> Searched:
+def search(
+    sources: list[FieldFiles], folder: RunFolder, executor: Executor, log: RunLog
+) -> Searched:
     """Search what the checkpoints in a claimed folder do not cover yet."""
     started, config = time.perf_counter(), dict(folder.config)
     residual, root = "residual" in config.get("maps", ()), folder.path / checkpoints.FOLDER

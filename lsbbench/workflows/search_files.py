@@ -15,14 +15,14 @@ from lsbbench.io.runs.writers import write_regions, write_table
 from lsbbench.plots.depth import MOST_MAPS, DepthMap
 from lsbbench.plots.overview import draw_overview, draw_survey_overview
 from lsbbench.survey import maps
-from lsbbench.survey.fields import Source
+from lsbbench.survey.fields import FieldFiles
 from lsbbench.survey.finished import CATALOG, CLASSES, DETECTIONS
 from lsbbench.survey.tiled import TiledField
 
 REGIONS, OVERVIEW = "catalog.reg", "overview.png"
 
 
-def file_names(sources: Sequence[Source], wanted: Sequence[str]) -> list[str]:
+def file_names(sources: Sequence[FieldFiles], wanted: Sequence[str]) -> list[str]:
     """All that `write_search` will write, with the `wanted` maps."""
     bands = {band.name for source in sources for band in source.images.bands}
     return [

@@ -5,7 +5,7 @@ import pytest
 
 from lsbbench import Pipeline, load_config, stage
 from lsbbench.catalog import Flag
-from lsbbench.light.galaxies import Model, Seed
+from lsbbench.light.galaxies import LightModel, Seed
 from lsbbench.light.pruning import prune
 from tests.diffuse import galaxy, magnitude, observed, point
 from tests.drawing import SCALE
@@ -57,7 +57,7 @@ def test_a_pair_is_two_galaxies():
 
 
 def test_two_fits_of_one_galaxy_become_one():
-    model = Model(Pipeline().prepare(observed(galaxy(6000, 16))), largest=100)
+    model = LightModel(Pipeline().prepare(observed(galaxy(6000, 16))), largest=100)
     model.fit_seeds([(0, Seed(50, 50, 8))], 3)
     (whole,) = model.galaxies
     model.draw(whole, -1)
@@ -76,7 +76,7 @@ def test_two_fits_of_one_galaxy_become_one():
 
 def test_a_fit_that_grows_to_take_a_slope_is_not_subtracted():
     glow = np.tile(8 * np.exp(-np.arange(200) / 60), (200, 1))
-    model = Model(
+    model = LightModel(
         stage("prepare", "basic", sky_mesh=None)(observed(np.array([glow - 50]))), largest=8
     )
     before = model.binned.residual.copy()

@@ -11,7 +11,7 @@ from PIL import Image, ImageColor
 
 from lsbbench import Field
 from lsbbench.catalog import CANDIDATES, conform
-from lsbbench.plots.canvas import HEADER, MARGIN, REJECTED, SELECTED, Canvas
+from lsbbench.plots.canvas import HEADER, MARGIN, REJECTED, SELECTED, Page
 from lsbbench.plots.depth import BLIND, RAMP, DepthMap
 from lsbbench.plots.overview import draw_overview, draw_survey_overview
 from lsbbench.plots.shading import NO_DATA, shade
@@ -87,7 +87,7 @@ def test_shading_shows_faint_light_its_colour_and_missing_data():
 
 def test_labels_in_a_crowd_never_meet():
     marks = [(x, y, x + 8, y + 8) for x, y in np.random.default_rng(1).uniform(0, 190, (40, 2))]
-    labels = Canvas.blank(200, 200).label([("123", box, SELECTED) for box in marks], marks)
+    labels = Page.blank(200, 200).label([("123", box, SELECTED) for box in marks], marks)
     assert len(labels) > 10
     for a, b in [*itertools.combinations(labels, 2), *itertools.product(labels, marks)]:
         assert a[2] <= b[0] or b[2] <= a[0] or a[3] <= b[1] or b[3] <= a[1]
@@ -102,7 +102,7 @@ def test_a_chart_keeps_separations_across_zero_hours_with_east_to_the_left(dec):
     assert y[2] < y[1]
     apart = np.hypot(x - x[0], y - y[0]) / chart.zoom
     assert apart == pytest.approx(sky.separation(sky[0]).rad, rel=1e-4)
-    assert len(chart.draw_grid(Canvas.blank(800, 800))) >= 4
+    assert len(chart.draw_grid(Page.blank(800, 800))) >= 4
 
 
 @pytest.mark.parametrize("ra", [[10, 10.5], [10, 190], [10, np.nan]])

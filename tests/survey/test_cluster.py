@@ -8,7 +8,7 @@ from pathlib import Path
 import yaml
 from distributed import LocalCluster
 
-from lsbbench.execution.dask_cluster import Cluster
+from lsbbench.execution.dask_cluster import DaskWorkers
 from tests.survey.scenes import detect, manifest, results, sabotage, tiles_searched
 
 LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -37,7 +37,9 @@ def test_a_lost_scheduler_is_an_error_and_not_a_wait(monkeypatch, capsys):
     monkeypatch.setattr("lsbbench.execution.dask_cluster.LOOK_INTERVAL", 0.1)
     with LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **LOCAL) as cluster:
         closing = threading.Thread(target=cluster.close)
-        monkeypatch.setattr(Cluster, "_await_workers", lambda _: closing.ident or closing.start())
+        monkeypatch.setattr(
+            DaskWorkers, "_await_workers", lambda _: closing.ident or closing.start()
+        )
         assert detect(f"cluster.address={cluster.scheduler_address}") == 2
         closing.join()
     assert "scheduler was lost" in capsys.readouterr().err

@@ -90,14 +90,14 @@ def _parsable(header: fits.Header) -> fits.Header:
 
 
 def same_cards(first: fits.Header, second: fits.Header) -> bool:
-    """Whether two headers that each hold a sound WCS hold the same one."""
+    """Whether two headers that each hold a usable WCS hold the same one."""
     return dict(_parsable(first)) == dict(_parsable(second))
 
 
 def displacement(plane: Entry, image: Entry, wcs: WCS) -> float:
     """How many pixels a plane's own WCS puts its corners from those of an image of its shape.
 
-    It is 0 if the plane has no sound WCS, and infinite if that is for another part of the sky.
+    It is 0 if the plane has no usable WCS, and infinite if that is for another part of the sky.
     """
     try:
         if not text(plane.header, "CTYPE1") or same_cards(plane.header, image.header):

@@ -44,7 +44,7 @@ _NEWTON_STEPS = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Stars:
+class StarTable:
     """A table's `positions`, and the `mag` in its `column`, which is NaN where a row has none."""
 
     positions: Positions
@@ -96,7 +96,7 @@ class Stars:
         return unit_vectors(self.positions.ra, self.positions.dec)
 
 
-def read_stars(table: str) -> Stars:
+def read_stars(table: str) -> StarTable:
     """Read a table with positions and a magnitude. The fields of a survey share one reading."""
     path = Path(table).expanduser().absolute()
     status = path.stat() if path.is_file() else None
@@ -113,7 +113,7 @@ def near_box(
 
 
 @functools.lru_cache(maxsize=1)
-def _read(path: Path, _stamp: object) -> Stars:
+def _read(path: Path, _stamp: object) -> StarTable:
     from lsbbench.io.tables.positions import read_positions  # astropy.wcs is slow to import
 
     positions = read_positions(path)
@@ -122,7 +122,7 @@ def _read(path: Path, _stamp: object) -> Stars:
     mag[abs(mag) > _MOST_MAG] = np.nan
     if np.isnan(mag).all():
         raise InputError(f"{path} has no magnitude in any row of its column '{column}'.")
-    return Stars(positions, mag, column)
+    return StarTable(positions, mag, column)
 
 
 def _magnitude_column(table: Table, path: Path) -> str:

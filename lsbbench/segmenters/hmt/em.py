@@ -6,22 +6,22 @@ import numpy as np
 
 from lsbbench.imaging.arrays import Floats
 from lsbbench.segmenters.hmt.emissions import Gaussians, Observations
-from lsbbench.segmenters.hmt.tree import LEAST_PROBABILITY, Model, Tree, expectations
+from lsbbench.segmenters.hmt.tree import LEAST_PROBABILITY, Tree, TreeModel, expectations
 
 # A sample is made of subtrees this high, 64 pixels wide: they hold all but 1/4096 of the edges.
 SAMPLE_HEIGHT = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class EmResult:
     """The fitted `model`, the log-likelihood at each step, and whether EM met its tolerance."""
 
-    model: Model
+    model: TreeModel
     log_likelihoods: list[float]
     converged: bool
 
 
-def ladder(tree: Tree, classes: int, faintest: float) -> Model:
+def ladder(tree: Tree, classes: int, faintest: float) -> TreeModel:
     """Start with class 0 at the sky and the others on a geometric ladder of brightness.
 
     The ladder runs from `faintest` to near the brightest pixels, in σ. A k-means start would
@@ -41,18 +41,20 @@ def ladder(tree: Tree, classes: int, faintest: float) -> Model:
     steps = np.abs(np.subtract.outer(np.arange(classes), np.arange(classes)))
     transitions = np.where(steps, 0.15 * 0.3**steps, 1)
     transitions[0, 1:] *= 0.1  # most of the image is sky
-    return Model(_probabilities(0.1 ** np.arange(classes)), _probabilities(transitions), emissions)
+    return TreeModel(
+        _probabilities(0.1 ** np.arange(classes)), _probabilities(transitions), emissions
+    )
 
 
 def fit(
     tree: Tree,
-    start: Model,
+    start: TreeModel,
     *,
     max_iterations: int,
     tolerance: float,
     variance_floor: float,
     pin_sky: bool = True,
-) -> Fit:
+) -> EmResult:
     """Run EM until a step gains less than `tolerance` in log-likelihood a leaf."""
     model, history = start, list[float]()
     enough = tolerance * tree.shape[0] * tree.shape[1]
@@ -60,7 +62,7 @@ def fit(
         expected = expectations(tree, model)
         history.append(expected.log_likelihood)
         if len(history) > 1 and history[-1] - history[-2] < enough:
-            return Fit(model, history, converged=True)
+            return EmResult(model, history, converged=True)
         emissions = {
             level: model.emissions[level].updated(
                 seen.present, expected.moments[level], variance_floor, pin_sky
@@ -69,8 +71,8 @@ def fit(
         }
         # A class that is never a parent keeps its row.
         counts = expected.transition_counts + 1e-6 * model.transitions
-        model = Model(_probabilities(expected.root_counts), _probabilities(counts), emissions)
-    return Fit(model, history, converged=False)
+        model = TreeModel(_probabilities(expected.root_counts), _probabilities(counts), emissions)
+    return EmResult(model, history, converged=False)
 
 
 def sample(tree: Tree, leaves: int) -> Tree:

@@ -9,7 +9,7 @@ from lsbbench.imaging.blocks import block_sum, block_totals
 from lsbbench.imaging.noise import noise_between
 from lsbbench.imaging.smoothing import smooth
 from lsbbench.segmenters.hmt.emissions import Observations
-from lsbbench.segmenters.hmt.tree import Model, Tree, posterior
+from lsbbench.segmenters.hmt.tree import Tree, TreeModel, posterior
 
 # In blocks: the σ of the Gaussian under which the local sky is taken out. Larger galaxies are left
 # to the next binning.
@@ -49,7 +49,7 @@ def _noise(values: Floats, valid: Mask) -> Floats:
     return np.maximum(np.array(measured, np.float32), 0.7)[:, None, None]
 
 
-def shifted_posterior(tree: Tree, model: Model, shifts: int) -> Floats:
+def shifted_posterior(tree: Tree, model: TreeModel, shifts: int) -> Floats:
     """The leaves' marginals, averaged over trees whose borders fall in different places."""
     total = posterior(tree, model)
     stride = 1 << max(tree.observed)  # a band at a higher level moves by whole nodes

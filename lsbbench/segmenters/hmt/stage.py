@@ -17,7 +17,7 @@ from lsbbench.segmentation import Segmentation
 from lsbbench.segmenters.hmt import em
 from lsbbench.segmenters.hmt.emissions import Observations
 from lsbbench.segmenters.hmt.scales import shifted_posterior, whitened
-from lsbbench.segmenters.hmt.tree import Model, Tree
+from lsbbench.segmenters.hmt.tree import Tree, TreeModel
 from lsbbench.settings.options import (
     OptionError,
     require_at_least,
@@ -107,7 +107,7 @@ class HMTSegmenter:
                 name = (
                     "hmt" + f"_bin{size}" * bool(self.scales) + (f"_clip{clip:g}" if clip else "")
                 )
-                tree, gains = plant(
+                tree, gains = build_tree(
                     np.minimum(images, min(clip or HIGHEST, HIGHEST)), valid, binning, levels
                 )
                 model = self._fit(tree, name)
@@ -134,7 +134,7 @@ class HMTSegmenter:
             for size, blocks, seen, noise in whitened(images, valid, trust, block, sizes):
                 yield size, blocks, seen & (blocks > LOWEST), 1, float(noise.mean())
 
-    def _fit(self, tree: Tree, name: str) -> Model:
+    def _fit(self, tree: Tree, name: str) -> TreeModel:
         forest = em.sample(tree, self.sample)
         fit = em.fit(
             forest,
@@ -162,7 +162,7 @@ def binning_for(images: Floats, valid: Mask, max_correlation: float | None) -> i
     return binning
 
 
-def plant(
+def build_tree(
     images: Floats, valid: Mask, binning: int, levels: np.ndarray
 ) -> tuple[Tree, dict[int, Floats]]:
     """Put each band on its level of a tree, in units of its noise there.
@@ -183,7 +183,7 @@ def plant(
     return Tree((-(-images.shape[1] // binning), -(-images.shape[2] // binning)), observed), gains
 
 
-def brightness(model: Model, gains: dict[int, Floats]) -> Floats:
+def brightness(model: TreeModel, gains: dict[int, Floats]) -> Floats:
     """Each class's mean over the bands, in σ of an unbinned pixel."""
     means = [gaussians.means / gains[level] for level, gaussians in model.emissions.items()]
     return np.asarray(np.hstack(means).mean(1))

@@ -48,7 +48,7 @@ class Tree:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class TreeModel:
     """The class probabilities at the `root`, `transitions` [parent, child], and `emissions`."""
 
     root: Floats
@@ -66,19 +66,19 @@ class Expectations:
     moments: Mapping[int, Floats]
 
 
-def expectations(tree: Tree, model: Model) -> Expectations:
+def expectations(tree: Tree, model: TreeModel) -> Expectations:
     """The E-step."""
     return _both_passes(tree, model, _NOTHING)
 
 
-def posterior(tree: Tree, model: Model) -> Floats:
+def posterior(tree: Tree, model: TreeModel) -> Floats:
     """Return P(x_s | y) at the leaves, as (row, class, column)."""
     leaves = np.empty((tree.shape[0], len(model.root), tree.shape[1]), np.float32)
     _both_passes(tree, model, leaves)
     return leaves
 
 
-def _both_passes(tree: Tree, model: Model, leaves: Floats) -> Expectations:
+def _both_passes(tree: Tree, model: TreeModel, leaves: Floats) -> Expectations:
     classes, levels = len(model.root), range(tree.top + 1)
     # The roots hang from one more level, whose every class hands down the roots' prior.
     matrices = [model.transitions] * tree.top + [np.tile(model.root, (classes, 1))]
@@ -107,7 +107,7 @@ def _both_passes(tree: Tree, model: Model, leaves: Floats) -> Expectations:
     return Expectations(float(log_likelihood), counts[-1].sum(0), counts[:-1].sum(0), moments)
 
 
-def _evidence(tree: Tree, model: Model, level: int, below: Floats) -> passes.Evidence:
+def _evidence(tree: Tree, model: TreeModel, level: int, below: Floats) -> passes.Evidence:
     if level not in tree.observed:
         flat = np.empty((0, 0), np.float32)
         return passes.Evidence(below, _NOTHING, flat.astype(np.int32), _NOTHING[None], flat, flat)

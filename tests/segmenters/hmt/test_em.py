@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from lsbbench.segmenters.hmt import em
 from lsbbench.segmenters.hmt.emissions import Gaussians, Observations
-from lsbbench.segmenters.hmt.tree import Model, Tree
+from lsbbench.segmenters.hmt.tree import Tree, TreeModel
 
 TRANSITIONS = np.array([[0.85, 0.1, 0.05], [0.15, 0.75, 0.1], [0.1, 0.15, 0.75]])
 MEANS = np.array([[0, 0], [2.5, 3.5], [9, 7]])
@@ -66,7 +66,7 @@ def test_converged_is_true_only_if_the_tolerance_was_met():
 
 def test_an_empty_class_keeps_its_gaussian_and_disturbs_no_other():
     far = Gaussians(np.vstack([MEANS, [500, 500]]), np.array([*COVARIANCES, np.eye(2)]))
-    found = fit(sampled_tree(7), Model(np.full(4, 0.25), np.full((4, 4), 0.25), {0: far})).model
+    found = fit(sampled_tree(7), TreeModel(np.full(4, 0.25), np.full((4, 4), 0.25), {0: far})).model
     assert_array_equal(found.emissions[0].means[3], [500, 500])
     assert_allclose(found.emissions[0].means[:3], MEANS, atol=0.15)
     assert_allclose(found.transitions.sum(1), 1)

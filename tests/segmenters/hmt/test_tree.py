@@ -9,7 +9,7 @@ from scipy.stats import multivariate_normal
 
 from lsbbench.segmenters.hmt.emissions import Gaussians, Observations
 from lsbbench.segmenters.hmt.passes import STRETCH
-from lsbbench.segmenters.hmt.tree import Model, Tree, expectations, posterior
+from lsbbench.segmenters.hmt.tree import Tree, TreeModel, expectations, posterior
 from tests.segmenters.hmt import twin
 
 
@@ -27,7 +27,7 @@ def random_problem(shape, classes, bands_at, missing, seed, bright=1.0):
         data[level] = values, rng.random(values.shape) >= missing
     root, *rows = 0.99 * rng.dirichlet(np.ones(classes), classes + 1) + 0.01 / classes
     tree = Tree(shape, {level: Observations.of(*pair) for level, pair in data.items()})
-    return tree, Model(root, np.array(rows), emissions), data
+    return tree, TreeModel(root, np.array(rows), emissions), data
 
 
 def enumerate_labellings(shape, model, data):
