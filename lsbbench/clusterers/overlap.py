@@ -6,6 +6,7 @@ import numpy as np
 from astropy.table import Table
 
 from lsbbench.clusterers.merge import merge_groups
+from lsbbench.imaging.ellipses import isophote_radius
 from lsbbench.registry import register
 from lsbbench.settings.options import require_at_least, require_positive
 
@@ -50,7 +51,6 @@ class OverlapClusterer:
         light = np.bincount(same, np.nan_to_num(10 ** (-0.4 * of["mag"])))[same]
         q, r_e = np.nan_to_num(of["axis_ratio"], nan=1), np.nan_to_num(of["r_e"])
         brightness = light / np.maximum(q * r_e**2, 1e-6)
-        turn = np.exp(-1j * np.radians(np.nan_to_num(of["position_angle"])))
         apart = accepted & (snr > self.apart_snr**2) & ("sersic_n" in of)
 
         groups, follower = np.full(len(points), -1), np.zeros(len(points), bool)
@@ -61,8 +61,8 @@ class OverlapClusterer:
             strip = points[k].real + 1.001 * max(reach, self.radius) * np.array([-1, 1])
             near = by_x[slice(*np.searchsorted(sorted_x, strip))]
             near = near[groups[near] < 0]
-            offset = (points[near] - points[k]) * turn[k]
-            on_it = np.hypot(offset.real, offset.imag / q[k]) < reach
+            offset = points[near] - points[k]
+            on_it = isophote_radius(offset.real, offset.imag, of["position_angle"][k], q[k]) < reach
             on_it &= brightness[near] <= brightness[k] * 10 ** (0.4 * self.max_contrast)
             on_it &= ~apart[near] | (np.abs(offset) < np.minimum(r_e[near], r_e[k]) / 2)
             members = near[on_it | (np.abs(offset) <= self.radius)]

@@ -17,6 +17,9 @@ from lsbbench.light.evidence import weigh
 from lsbbench.light.galaxies import TOO_LARGE, Galaxy, LightModel
 from lsbbench.light.knots import Knots
 from lsbbench.light.looks import cut_stamps, describe
+from lsbbench.light.models.shape import (
+    PLACE,
+)
 from lsbbench.light.pruning import prune
 from lsbbench.light.seeds import Origin, find_peaks, find_seeds
 from lsbbench.light.table import band_rows
@@ -106,7 +109,7 @@ class SersicDetector:
 
     def _judge(self, model: LightModel, galaxy: Galaxy) -> str:
         source, (_, ny, nx) = galaxy.fit.source, model.binned.residual.shape
-        x, y = source.shape[:2]
+        x, y = source.shape[PLACE]
         verdicts = {
             "too_faint": galaxy.snr < self.min_snr,
             "off_image": not (-0.5 <= x <= nx - 0.5 and -0.5 <= y <= ny - 0.5),

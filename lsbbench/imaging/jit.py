@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +10,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import binding
+from numba.core.codegen import get_host_cpu_features
 from numpy.typing import DTypeLike, NDArray
 
 # An unsigned index needs no check for wrapping round, which would stop a loop from vectorising.
@@ -17,6 +20,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
 _FASTMATH = {"reassoc", "contract", "nsz", "arcp"}
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(r"^from lsbbench\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: F) -> F:
@@ -35,14 +40,16 @@ def lean_kernel(function: F) -> F:
     return _compile(function, _nrt=False)
 
 
+def formula(function: F) -> F:
+    """Leave `function` as plain Python, for numbers and arrays, and let kernels call it too."""
+    return cast(F, numba.extending.register_jitable(function))
+
+
 def _compile(function: F, **more: bool) -> F:
     options = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy", **more}
-    # numba's cache watches only a kernel's own file, so its name there covers the imported ones.
-    kernels = filter(numba.extending.is_jitted, function.__globals__.values())
-    files = {each.py_func.__code__.co_filename for each in kernels} - {
-        function.__code__.co_filename
-    }
-    function.__qualname__ += f"_{sum(map(_checksum, files)):x}"
+    # numba's cache watches only a kernel's own file, and names its files alike on every CPU. So the
+    # kernel's name covers the constants and kernels that it may import, and this machine's CPU.
+    function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename)):08x}"
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:
@@ -50,8 +57,34 @@ def _compile(function: F, **more: bool) -> F:
 
 
 @functools.cache
-def _checksum(file: str) -> int:
-    return zlib.crc32(Path(file).read_bytes())
+def _fingerprint(file: Path) -> int:
+    """A checksum of the CPU, of a module, and of all that it imports from this package."""
+    files, waiting = set[Path](), [file]
+    while waiting:
+        if (each := waiting.pop()) not in files:
+            files.add(each)
+            waiting += _read(each)[1]
+    return zlib.crc32(repr([_cpu(), sorted(_read(each)[0] for each in files)]).encode())
+
+
+@functools.cache
+def _read(file: Path) -> tuple[int, list[Path]]:
+    """A module's checksum, and the files that it imports at its top level."""
+    text, files = file.read_text("utf-8"), []
+    for module, names in _IMPORT.findall(text):
+        place = _PACKAGE.joinpath(*module.split("."))
+        named = (place / f"{name}.py" for name in re.findall(r"\w+", names) if place.is_dir())
+        files += filter(Path.is_file, [place.with_suffix(".py"), place / "__init__.py", *named])
+    return zlib.crc32(text.encode()), files
+
+
+@functools.cache
+def _cpu() -> str:
+    """What numba compiles for."""
+    settings: Any = numba.config
+    name = settings.CPU_NAME or binding.get_host_cpu_name()
+    features = get_host_cpu_features() if settings.CPU_FEATURES is None else settings.CPU_FEATURES
+    return f"{binding.get_process_triple()} {name} {features}"
 
 
 def planes(array: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:

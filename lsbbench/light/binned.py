@@ -10,11 +10,24 @@ from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.blocks import block_interpolate, block_mean, block_median
 from lsbbench.imaging.boxes import Box, around, bounds
+from lsbbench.imaging.ellipses import along_and_across
 from lsbbench.imaging.jit import f32, kernel, unsigned
 from lsbbench.imaging.noise import noise_between, quiet_part
-from lsbbench.light.models.fitter import FLUX, SHAPE, Pixels, Priors, fit_sersic
+from lsbbench.light.models.fitter import FLUX, Pixels, Priors, fit_sersic
 from lsbbench.light.models.mixture import Mixture, mixture_for
 from lsbbench.light.models.painter import paint, widening_at
+from lsbbench.light.models.shape import (
+    E1,
+    E2,
+    LN_N,
+    LN_R,
+    PLACE,
+    SHAPE,
+    X,
+    Y,
+    elongation,
+    semi_major_axis,
+)
 from lsbbench.passbands import typical_colours
 
 # In σ: a model's Gaussians are drawn down to here.
@@ -32,7 +45,7 @@ FREE = 1e9
 
 
 class Source(NamedTuple):
-    """A `shape` as `models.painter` defines it, and each band's flux in σ × pixels."""
+    """A `shape` as `models.shape` defines it, and each band's flux in σ × pixels."""
 
     shape: Floats
     fluxes: Floats
@@ -45,23 +58,22 @@ class Source(NamedTuple):
     @property
     def axis_ratio(self) -> float:
         """b/a."""
-        e = math.hypot(self.shape.item(3), self.shape.item(4))
-        return 1 / (math.hypot(1, e) + e)
+        return float(1 / elongation(self.shape.item(E1), self.shape.item(E2)))
 
     @property
     def radius(self) -> float:
         """The circularised half-light radius."""
-        return math.exp(self.shape[2])
+        return math.exp(self.shape[LN_R])
 
     @property
     def r_e(self) -> float:
         """The half-light semi-major axis."""
-        return self.radius / math.sqrt(self.axis_ratio)
+        return float(semi_major_axis(*self.shape.tolist()[LN_R:LN_N]))
 
     @property
     def angle(self) -> float:
         """Of the major axis, in radians."""
-        return math.atan2(self.shape[4], self.shape[3]) / 2
+        return math.atan2(self.shape[E2], self.shape[E1]) / 2
 
     def distance(self, x: Floats | float, y: Floats | float) -> Floats:
         """The semi-major axis of the isophote through each point."""
@@ -70,15 +82,8 @@ class Source(NamedTuple):
 
     def offsets(self, x: Floats | float, y: Floats | float) -> tuple[Floats, Floats]:
         """Of each point from the centre, along and across the major axis."""
-        dx, dy = np.subtract(x, float(self.shape[0])), np.subtract(y, float(self.shape[1]))
-        cos, sin = math.cos(self.angle), math.sin(self.angle)
-        return dx * cos + dy * sin, dy * cos - dx * sin
-
-
-def semi_major_axes(sources: Floats) -> Floats:
-    """`Source.r_e` for each row of a table."""
-    e = np.hypot(sources[:, 3], sources[:, 4])
-    return np.asarray(np.exp(sources[:, 2]) * np.sqrt(np.hypot(1, e) + e))
+        dx, dy = np.subtract(x, float(self.shape[X])), np.subtract(y, float(self.shape[Y]))
+        return along_and_across(dx, dy, math.cos(self.angle), math.sin(self.angle))
 
 
 class Fit(NamedTuple):
@@ -177,8 +182,8 @@ class Binned:
 
     def extended(self, sources: Floats, widths: float) -> Mask:
         """Which rows of a table have an r_e of at least so many `widths` of their own PSF."""
-        seeing = [self.fwhm_at(x, y) for x, y in sources[:, :2].tolist()]
-        return np.asarray(semi_major_axes(sources) >= widths * np.array(seeing))
+        seeing = [self.fwhm_at(x, y) for x, y in sources[:, PLACE].tolist()]
+        return np.asarray(semi_major_axis(*sources.T[LN_R:LN_N]) >= widths * np.array(seeing))
 
     def trust(self) -> Floats:
         """The share of its weight that each pixel keeps under its glare."""
@@ -188,7 +193,7 @@ class Binned:
     def box(self, source: Source, half: float) -> Box:
         """The rows and columns within `half` of a source, or of the pixel nearest to it."""
         return around(
-            source.shape.item(0), source.shape.item(1), int(half), self.residual.shape[1:]
+            source.shape.item(X), source.shape.item(Y), int(half), self.residual.shape[1:]
         )
 
     def pixels(self, softness: float) -> Pixels:

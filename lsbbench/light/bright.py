@@ -11,7 +11,11 @@ from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.light.binned import Source
 from lsbbench.light.galaxies import Galaxy, LightModel
 from lsbbench.light.hosts import Host
-from lsbbench.light.models.fitter import SHAPE
+from lsbbench.light.models.shape import (
+    LN_R,
+    PLACE,
+    SHAPE,
+)
 from lsbbench.light.pruning import ALIKE
 from lsbbench.light.rings import Rings
 
@@ -52,8 +56,8 @@ def _whole(
     rows = model.near(centre, CONCENTRIC)[0]
     pieces = {row: model.source(row) for row in rows[waiting[rows]]}
     rings = rings + [model.wings[row] for row in pieces if row in model.wings]
-    alike = np.hypot(*(fitted[:, :2] - start[:2]).T) < CONCENTRIC * centre.radius
-    alike &= np.exp(fitted[:, 2]) < ALIKE * centre.radius
+    alike = np.hypot(*(fitted[:, PLACE] - start[PLACE]).T) < CONCENTRIC * centre.radius
+    alike &= np.exp(fitted[:, LN_R]) < ALIKE * centre.radius
     diffuse = [model.galaxies[k] for k in np.flatnonzero(alike)]
     waiting[rows] = False
 
@@ -81,5 +85,5 @@ def _half_light_shape(host: Host, template: Floats) -> Floats | None:
         return None
     centre = Source(host.centre.shape.copy(), np.empty(0))
     r_e = np.interp(within[-1] / 2, within, host.radii)
-    centre.shape[2] = math.log(r_e * math.sqrt(centre.axis_ratio))
+    centre.shape[LN_R] = math.log(r_e * math.sqrt(centre.axis_ratio))
     return centre.shape

@@ -9,10 +9,20 @@ from lsbbench.imaging.jit import kernel
 from lsbbench.imaging.noise import clipped_statistics
 from lsbbench.imaging.smoothing import local_maxima, smooth
 from lsbbench.light.binned import FLOOR, FREE, Binned, Source
-from lsbbench.light.models.fitter import FLUX, NUCLEUS, SHAPE, SLOPES, Pixels, Priors, fit_sersic
+from lsbbench.light.models.fitter import FLUX, NUCLEUS, SLOPES, Pixels, Priors, fit_sersic
 from lsbbench.light.models.mixture import Mixture
 from lsbbench.light.models.painter import paint
 from lsbbench.light.models.psf import FWHM_PER_SIGMA
+from lsbbench.light.models.shape import (
+    E1,
+    E2,
+    LN_N,
+    LN_R,
+    SHAPE,
+    X,
+    Y,
+    semi_major_axis,
+)
 from lsbbench.light.wings import subtract_shared_halo
 
 # A source's model is trusted to this share of its brightness.
@@ -23,6 +33,9 @@ MISFIT = 0.3
 TYPICAL_SIZE = 0.35
 # Below this signal-to-noise ratio a source has no measurable shape, and keeps the typical one.
 SHAPELESS = 6.0
+# The priors: in pixels about the peak; of ln r, e1, e2 and ln n, as wide as faint galaxies vary;
+# and one so narrow that it holds a value.
+PLACE_SPREAD, FORM_SPREAD, HELD = 0.7, (0.6, 0.4, 0.4, 0.3), 0.05
 # In PSF widths. No source with a peak is fitted with a larger radius: the rest is not compact.
 LARGEST = 6.0
 # A fit has run away if it has left its peak by more than a PSF width and this share of its size.
@@ -67,7 +80,7 @@ def find_peaks(binned: Binned, threshold: float) -> tuple[Floats, Floats]:
     snr /= max(clipped_statistics(snr, weight > 0.5)[1], 0.7 / math.sqrt(4 * math.pi * sigma**2))
     y, x = local_maxima(snr, threshold)
     sources = np.zeros((len(x), SHAPE + len(binned.template)))
-    sources[:, 0], sources[:, 1], sources[:, 2] = x, y, math.log(TYPICAL_SIZE * binned.fwhm)
+    sources[:, X], sources[:, Y], sources[:, LN_R] = x, y, math.log(TYPICAL_SIZE * binned.fwhm)
     sources[:, SHAPE:] = 8 * math.pi * sigma**2 * np.outer(height[y, x], binned.template)
     return sources, snr[y, x]
 
@@ -114,11 +127,11 @@ def _refit(
 ) -> float:
     """Replace a source's shape and fluxes by a fit, and return its S/N."""
     bands = len(pixels.residual)
-    mean, spread = np.zeros(SHAPE), np.full(SHAPE, 0.05)
-    mean[0], mean[1], mean[2] = source[0], source[1], math.log(TYPICAL_SIZE * fwhm)
-    spread[0] = spread[1] = 0.7
+    mean, spread = np.zeros(SHAPE), np.full(SHAPE, HELD)
+    mean[X], mean[Y], mean[LN_R] = source[X], source[Y], math.log(TYPICAL_SIZE * fwhm)
+    spread[X] = spread[Y] = PLACE_SPREAD
     if snr > SHAPELESS:
-        spread[2], spread[3], spread[4], spread[5] = 0.6, 0.4, 0.4, 0.3
+        spread[LN_R], spread[E1], spread[E2], spread[LN_N] = FORM_SPREAD
     start, steps = source[:SHAPE].copy(), 8 if snr > SHAPELESS else 1
     for _ in range(3):  # until the stamp suits the size
         before = _r_e(source)
@@ -144,12 +157,11 @@ def _refit(
 
 @kernel
 def _ran_away(shape: Floats, start: Floats, fwhm: float) -> bool:
-    drift, radius = math.hypot(shape[0] - start[0], shape[1] - start[1]), math.exp(shape[2])
+    drift, radius = math.hypot(shape[X] - start[X], shape[Y] - start[Y]), math.exp(shape[LN_R])
     too_large = radius > LARGEST * fwhm or _r_e(shape) > 2 * LARGEST * fwhm
     return too_large or not drift < fwhm + DRIFT * radius
 
 
 @kernel
 def _r_e(shape: Floats) -> float:
-    e = math.hypot(shape[3], shape[4])
-    return math.exp(shape[2]) * math.sqrt(math.hypot(1, e) + e)
+    return float(semi_major_axis(shape[LN_R], shape[E1], shape[E2]))

@@ -9,9 +9,17 @@ from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.smoothing import local_maxima, smooth
 from lsbbench.light.binned import FLOOR, SOFTNESS, stack_level
 from lsbbench.light.galaxies import STAMP, Galaxy, LightModel
-from lsbbench.light.models.fitter import SHAPE, SKY
+from lsbbench.light.models.fitter import FLUX, SKY
 from lsbbench.light.models.painter import at_place, paint
 from lsbbench.light.models.psf import FWHM_PER_SIGMA
+from lsbbench.light.models.shape import (
+    LN_N,
+    LN_R,
+    PLACE,
+    SHAPE,
+    X,
+    Y,
+)
 from lsbbench.light.wings import HALO_CORE
 from lsbbench.passbands import TYPICAL_G_I, redness
 
@@ -30,7 +38,7 @@ _AROUND = (np.linspace(3, 9, 6)[:, None] * np.exp(2j * np.pi * np.arange(20) / 2
 def weigh(model: LightModel, galaxy: Galaxy, field: Field) -> dict[str, float]:
     """Return the evidence on one galaxy, by the names of `lsbbench.catalog.EVIDENCE`."""
     binned, fit, source = model.binned, galaxy.fit, galaxy.fit.source
-    flux, snr = binned.combine(source.fluxes, fit.errors[:, 0])
+    flux, snr = binned.combine(source.fluxes, fit.errors[:, FLUX])
     flux, snr = max(flux, 1e-3), max(snr, 0.1)
     level, gain = model.brightness(galaxy), model.gain(source)
     under = binned.outskirts[:, *binned.box(source, 0)].mean((1, 2)) @ binned.template
@@ -39,20 +47,20 @@ def weigh(model: LightModel, galaxy: Galaxy, field: Field) -> dict[str, float]:
     return {
         "significance": math.log(snr / gain),
         "confusion": math.log(gain),
-        "resolved": math.log(source.radius / binned.fwhm_at(*source.shape[:2])),
+        "resolved": math.log(source.radius / binned.fwhm_at(*source.shape[PLACE])),
         "size": math.log(source.r_e * arcsec),
-        "size_error": math.log(gain * math.sqrt(abs(fit.covariance[2, 2])) + 0.01),
+        "size_error": math.log(gain * math.sqrt(abs(fit.covariance[LN_R, LN_R])) + 0.01),
         "faintness": -2.5 * math.log10(level / stack_level(field, binned, 0)),
         "roundness": source.axis_ratio,
-        "concentration": source.shape[5],
+        "concentration": source.shape[LN_N],
         "misfit": math.log(max(fit.chi2, 1) / max(fit.blocks, 1)),
         "nucleus": math.log1p(10 * (galaxy.nucleus.fluxes @ binned.template) / flux),
         "pedestal": math.asinh(5 * sky[0] / level),
         "tilt": math.log1p(10 * math.hypot(*sky[1:]) / STAMP / level),
         "backdrop": math.asinh(under / level),
-        "unevenness": math.log(model.first_bank.gain(2 * source.radius, *source.shape[:2])),
+        "unevenness": math.log(model.first_bank.gain(2 * source.radius, *source.shape[PLACE])),
         **_colours(
-            source.fluxes, gain * fit.errors[:, 0], binned.template * galaxy.measured, field
+            source.fluxes, gain * fit.errors[:, FLUX], binned.template * galaxy.measured, field
         ),
         **_neighbours(model, galaxy, flux, level),
         **_surroundings(model, galaxy),
@@ -90,8 +98,8 @@ def _neighbours(model: LightModel, galaxy: Galaxy, flux: float, level: float) ->
     binned, source = model.binned, galaxy.fit.source
     fluxes = np.maximum(model.sources[:, SHAPE:] @ binned.template, 0)
     near, distance = model.near(source, 2.5)
-    dx, dy = model.sources[:, 0] - source.shape[0], model.sources[:, 1] - source.shape[1]
-    cores = (HALO_CORE * binned.fwhm) ** 2 + 4 * np.exp(2 * model.sources[:, 2])
+    dx, dy = model.sources[:, X] - source.shape[X], model.sources[:, Y] - source.shape[Y]
+    cores = (HALO_CORE * binned.fwhm) ** 2 + 4 * np.exp(2 * model.sources[:, LN_R])
     squares = cores + dx**2 + dy**2
     wings = fluxes @ (np.sqrt(cores / squares) / squares) / (2 * np.pi)
     half = DENSITY_REACH * binned.fwhm + min(source.r_e, model.largest)
@@ -108,7 +116,7 @@ def _neighbours(model: LightModel, galaxy: Galaxy, flux: float, level: float) ->
 def _surroundings(model: LightModel, galaxy: Galaxy) -> dict[str, float]:
     """Straight structure through it, and how rough the sky around it is."""
     source = galaxy.fit.source
-    centre = complex(*source.shape[:2])
+    centre = complex(*source.shape[PLACE])
     level = model.first_bank.nearest(source.radius)
     around = level.at(*_xy(centre + source.radius * _AROUND))
     around = np.abs(around[np.isfinite(around)])
@@ -149,7 +157,7 @@ def _structure(model: LightModel, galaxy: Galaxy, level: float, snr: float) -> d
     for canvas, part in ((own, source), (nucleus, galaxy.nucleus)):
         paint(
             canvas,
-            at_place(binned.mixture, *source.shape[:2]),
+            at_place(binned.mixture, *source.shape[PLACE]),
             part.shape - corner,
             part.fluxes,
             1.0,

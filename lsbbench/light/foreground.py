@@ -31,7 +31,7 @@ class Foreground:
     mesh
         The stiffness of that sky, as `surface.fit_surface` has it, in pixels; 0 if none was fitted.
     sources
-        A row for each compact source: its shape, as `models.painter` defines it, and its fluxes.
+        A row for each compact source: its shape, as `models.shape` defines it, and its fluxes.
     wings
         Those of the bright ones, by row.
     hosts

@@ -20,12 +20,19 @@ from lsbbench.light.models.fitter import (
     FLUX,
     NUCLEUS,
     SADDLES,
-    SHAPE,
     SKY,
     SLOPES,
     SMALLEST_R,
     TERMS,
     Priors,
+)
+from lsbbench.light.models.shape import (
+    E1,
+    LN_N,
+    LN_R,
+    PLACE,
+    SHAPE,
+    X,
 )
 from lsbbench.light.wings import refit_wings
 
@@ -45,6 +52,10 @@ PINNED = 1e-6
 STEPS = 12
 # A fit has swollen at this many times its first radius; one on a free sky needs this significance.
 SWOLLEN, STANDS = 2.2, 4.0
+# A stamp still suits a fit whose ln r_e has moved by less than this.
+SETTLED = 0.25
+# A central source is no nucleus if, with it, the galaxy shrinks or its χ² grows by these factors.
+SHRUNK, WORSE = 0.6, 1.3
 # A term of the sky under a galaxy is set free where it stands out by more than this many σ.
 NEED = 2.0
 # A band needs this share of the best-covered band's pixels on a galaxy.
@@ -96,7 +107,7 @@ class Galaxy:
     @property
     def nucleus(self) -> Source:
         """The point source at its centre; of no flux if it has none."""
-        shape = np.array([*self.fit.source.shape[:2], math.log(SMALLEST_R), 0, 0, math.log(0.5)])
+        shape = np.array([*self.fit.source.shape[PLACE], math.log(SMALLEST_R), 0, 0, math.log(0.5)])
         return Source(shape, np.maximum(self.fit.terms[:, NUCLEUS], 0))
 
 
@@ -168,7 +179,7 @@ class LightModel:
 
     def gain(self, source: Source) -> float:
         """How much noisier than white noise the sky is around a galaxy, at its size."""
-        return self.bank.gain(min(source.radius, self.largest), *source.shape[:2])
+        return self.bank.gain(min(source.radius, self.largest), *source.shape[PLACE])
 
     def brightness(self, galaxy: Galaxy) -> float:
         """Its mean surface brightness within the half-light radius as seen, in σ of the stack."""
@@ -182,7 +193,7 @@ class LightModel:
 
     def near(self, galaxy: Source, reach: float) -> tuple[np.ndarray, Floats]:
         """The compact sources within `reach` half-light radii, and their distances in those."""
-        boxed = np.flatnonzero(np.abs(self.sources[:, 0] - galaxy.shape[0]) < reach * galaxy.r_e)
+        boxed = np.flatnonzero(np.abs(self.sources[:, X] - galaxy.shape[X]) < reach * galaxy.r_e)
         boxed = boxed[self.sources[boxed, SHAPE:].any(1)]
         distance = galaxy.distance(*self.sources[boxed, :2].T) / galaxy.r_e
         return boxed[distance < reach], distance[distance < reach]
@@ -199,9 +210,9 @@ class LightModel:
     def _judged(self, seed: int, fit: Fit, start: Floats) -> Galaxy:
         """A fit has run away if it left its stamp or the image, or makes the residual worse."""
         binned, source = self.binned, fit.source
-        place, size = source.shape[:2], np.array(binned.residual.shape[:0:-1])
-        stamp = STAMP * max(math.exp(start[2]), source.radius) + 2 * binned.fwhm
-        ran_away = math.dist(place, start[:2]) > stamp or source.r_e > TOO_LARGE * self.largest
+        place, size = source.shape[PLACE], np.array(binned.residual.shape[:0:-1])
+        stamp = STAMP * max(math.exp(start[LN_R]), source.radius) + 2 * binned.fwhm
+        ran_away = math.dist(place, start[PLACE]) > stamp or source.r_e > TOO_LARGE * self.largest
         ran_away |= bool((np.abs(place + 0.5 - size / 2) > size / 2 + source.radius).any())
         if not ran_away and (snr := self.significance(fit)) > 0:
             # Subtracting a model helps only if half of it is there, on a level sky.
@@ -224,8 +235,8 @@ class LightModel:
         """One fit, on a stamp that suits `start`, with priors around the seed `about`."""
         binned, source = self.binned, Source(start, np.empty(0))
         radius = STAMP * min(source.r_e, 1.5 * self.largest) + 2 * binned.fwhm
-        size = math.exp(about[2])
-        mean = np.array([*about[:3], 0, 0, math.log(N_TYPICAL)])
+        size = math.exp(about[LN_R])
+        mean = np.array([*about[:E1], 0, 0, math.log(N_TYPICAL)])
         spread = np.array([size, size, SIZE_SPREAD, *[ELLIPTICITY_SPREAD] * 2, N_SPREAD])
         # The sky under the stamp is as uncertain as the mean of other stamps is found to be. With
         # more freedom it would take the galaxy's outskirts.
@@ -274,14 +285,14 @@ class LightModel:
         A fit that swells may have left its galaxy for the light under it. It is tried again on a
         sky that is free to take that light.
         """
-        fits, largest = [], SWOLLEN * math.exp(start[2])
+        fits, largest = [], SWOLLEN * math.exp(start[LN_R])
         for loose in (False, True):
             shape = start
             for _ in range(4):
                 before = Source(shape, np.empty(0)).r_e
                 fit = self._fit(shape, about, nucleus=nucleus, loose=loose)
                 shape = fit.source.shape
-                if abs(math.log(fit.source.r_e / before)) < 0.25 or self.binned.snr(fit) <= 0:
+                if abs(math.log(fit.source.r_e / before)) < SETTLED or self.binned.snr(fit) <= 0:
                     break
             if fit.source.radius < largest and (not loose or self.significance(fit) > STANDS):
                 return fit
@@ -310,11 +321,11 @@ class LightModel:
         inner = self.source(central[0])
         binned.restore(inner, glare=True)
         best = self._grow(galaxy.shape, galaxy.shape)
-        best = self._with_nucleus(best, np.array([*inner.shape[:2], *galaxy.shape[2:]]))
+        best = self._with_nucleus(best, np.array([*inner.shape[PLACE], *galaxy.shape[LN_R:]]))
         # If the fit has shrunk onto the compact source, that is a neighbour after all.
         if (
-            best.source.radius < 0.6 * galaxy.radius
-            or best.chi2 / best.blocks > 1.3 * fit.chi2 / fit.blocks
+            best.source.radius < SHRUNK * galaxy.radius
+            or best.chi2 / best.blocks > WORSE * fit.chi2 / fit.blocks
         ):
             binned.subtract(inner, glare=True)
             return self._grow(galaxy.shape, galaxy.shape)
@@ -327,9 +338,9 @@ class LightModel:
         if not self.nuclei:
             return plain
         # A fit without a nucleus takes up its light by growing steep, and then looks good enough.
-        if start is None and (shape[5] < math.log(N_STEEP) or self.significance(plain) < BRIGHT):
+        if start is None and (shape[LN_N] < math.log(N_STEEP) or self.significance(plain) < BRIGHT):
             return plain
-        start = np.array([*(shape if start is None else start)[:5], math.log(N_TYPICAL)])
+        start = np.array([*(shape if start is None else start)[:LN_N], math.log(N_TYPICAL)])
         nucleated = self._grow(start, start, nucleus=True)
         rows = SHAPE + NUCLEUS + nucleated.terms.shape[1] * np.arange(len(nucleated.terms))
         weights = self.binned.template / nucleated.errors[:, NUCLEUS] ** 2

@@ -11,7 +11,12 @@ from lsbbench.catalog import R_E_PER_SCALE_LENGTH
 from lsbbench.imaging.arrays import Floats
 from lsbbench.light.binned import Source
 from lsbbench.light.galaxies import Galaxy, LightModel
-from lsbbench.light.models.fitter import SHAPE
+from lsbbench.light.models.shape import (
+    LN_R,
+    SHAPE,
+    X,
+    Y,
+)
 
 # How many knots a galaxy may have, and how likely each number is beforehand. Most have none.
 COUNTS, CHANCES = np.array([0, 2, 4, 8, 16, 32, 64]), np.array([0.7, *[0.05] * 6])
@@ -41,9 +46,9 @@ class Knots:
         """Each band's flux in the knots that a galaxy is expected to own."""
         source, rows = galaxy.fit.source, self._rows
         flux = max(float(source.fluxes @ self._model.binned.template), 1e-9)
-        distance = source.distance(rows[:, 0], rows[:, 1]) / source.r_e
+        distance = source.distance(rows[:, X], rows[:, Y]) / source.r_e
         near = (distance < REACH) & (self._ln_flux < np.log(LARGEST * flux))
-        near &= np.exp(rows[:, 2]) < LARGEST * source.radius
+        near &= np.exp(rows[:, LN_R]) < LARGEST * source.radius
         if not near.any():
             return np.zeros_like(source.fluxes)
         typical = np.log(SHARE * flux / np.maximum(COUNTS, 1))[:, None]

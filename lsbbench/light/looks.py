@@ -13,6 +13,9 @@ from lsbbench.imaging.arrays import Floats
 from lsbbench.light.binned import FLOOR, SOFTNESS
 from lsbbench.light.galaxies import Galaxy, LightModel
 from lsbbench.light.models.painter import paint
+from lsbbench.light.models.shape import (
+    PLACE,
+)
 from lsbbench.passbands import redness
 
 # In half-light radii: the edges of a stamp's cells, which widen from 0.2 at its centre to 1.3.
@@ -33,7 +36,7 @@ def cut_stamps(model: LightModel, galaxies: Sequence[Galaxy], field: Field) -> F
     for stamp, galaxy in zip(stamps, galaxies, strict=True):
         source, level = galaxy.fit.source, model.brightness(galaxy)
         size = np.hypot(np.sqrt(source.radius * source.r_e), model.binned.fwhm / 2)
-        x, y = source.shape[:2, None] + 0.5 + size * EDGES
+        x, y = source.shape[PLACE, None] + 0.5 + size * EDGES
         light, colour, glare, weight, backdrop, inside = _cell_sums(totals, x, y)
         weight, inside = np.maximum(weight, 1e-6), np.maximum(inside, 1e-6)
         unit = np.sqrt(weight + (weight * level / 2) ** 2) + 0.01

@@ -5,6 +5,9 @@ import numpy as np
 from lsbbench.imaging.boxes import Box
 from lsbbench.light.binned import SOFTNESS
 from lsbbench.light.galaxies import STAMP, LightModel
+from lsbbench.light.models.shape import (
+    E1,
+)
 
 # Two fits overlap if the larger one's half-light radius, times this, reaches the other's centre.
 OVERLAP = 1.5
@@ -22,7 +25,7 @@ def prune(model: LightModel) -> None:
     It may be a piece of one galaxy, or an envelope around two.
     """
     galaxies = model.galaxies
-    x, y, radius = np.reshape([each.fit.source.shape[:3] for each in galaxies], (-1, 3)).T
+    x, y, radius = np.reshape([each.fit.source.shape[:E1] for each in galaxies], (-1, 3)).T
     r_e = np.array([each.fit.source.r_e for each in galaxies])
     snr, dropped = np.array([each.snr * each.subtracted for each in galaxies]), set[int]()
     for k in np.argsort(snr, kind="stable")[np.count_nonzero(snr <= 0) :].tolist():

@@ -12,8 +12,12 @@ import numpy as np
 from lsbbench.imaging.arrays import Floats, Ints
 from lsbbench.imaging.blocks import block_interpolate
 from lsbbench.imaging.boxes import Box, shape_of
+from lsbbench.imaging.ellipses import along_and_across
 from lsbbench.imaging.jit import f32, kernel, lean_kernel, unsigned
 from lsbbench.light.binned import Binned, Source
+from lsbbench.light.models.shape import (
+    PLACE,
+)
 
 RING_RATIO = 1.2
 # A profile is tabulated this many times more finely than it is measured.
@@ -117,7 +121,7 @@ def _geometry(binned: Binned, source: Source, reach: float) -> tuple[Box, Ints, 
     """The box within reach; for a kernel, its (bottom, top, left, right) and (x, y, angle, b/a)."""
     rows, columns = box = binned.box(source, reach)
     corners = np.array([rows.start, rows.stop, columns.start, columns.stop])
-    return box, corners, np.array([*source.shape[:2], source.angle, source.axis_ratio])
+    return box, corners, np.array([*source.shape[PLACE], source.angle, source.axis_ratio])
 
 
 @kernel
@@ -130,7 +134,8 @@ def _draw(out: Floats, corners: Ints, frame: Floats, first: float, table: Floats
         dy, start, end = corners[0] + j - frame[1], -1, 0
         while start < width - 1:
             dx = corners[2] + end - frame[0]
-            u, v = dx * cos + dy * sin, (dy * cos - dx * sin) / frame[3]
+            u, v = along_and_across(dx, dy, cos, sin)
+            v /= frame[3]
             radius = math.sqrt(u * u + v * v) + 1e-9
             place = min(max(math.log(radius / first) * per_log, 0.0), steps - 1.001)
             low, real, imaginary = int(place), 1.0, 0.0
@@ -170,7 +175,8 @@ def _add_sectors(
             start, run = end, 1 + int(max(abs(end - frame[0]), abs(dy)) * frame[3] * RUN)
             end = min(start + run, corners[3])
             dx = (start + end - 1) / 2 - frame[0]
-            u, v = dx * cos + dy * sin, (dy * cos - dx * sin) / frame[3]
+            u, v = along_and_across(dx, dy, cos, sin)
+            v /= frame[3]
             step = int(math.sqrt(u * u + v * v) * TABLE_STEPS + 0.5)
             if step >= len(places) or not 0 <= places[step] < sums.shape[1] - 1:
                 continue

@@ -10,9 +10,18 @@ from lsbbench.catalog import MAG_PER_E_FOLD, R_E_PER_SCALE_LENGTH, Flag
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
 from lsbbench.light.galaxies import STAMP, Galaxy, LightModel
-from lsbbench.light.models.fitter import FLATTEST, NUCLEUS, SHAPE
+from lsbbench.light.models.fitter import FLATTEST, FLUX, NUCLEUS
 from lsbbench.light.models.mixture import HIGHEST_N, LOWEST_N
 from lsbbench.light.models.sersic import centre_over_mean
+from lsbbench.light.models.shape import (
+    ELLIPTICITY,
+    LN_N,
+    LN_R,
+    PLACE,
+    SHAPE,
+    X,
+    Y,
+)
 
 # No fit is better than its PSF and profile: the share added to the errors of flux and size.
 ERROR_FLOOR = 0.015
@@ -25,21 +34,21 @@ def band_rows(
 ) -> Iterator[dict[str, Any]]:
     """Yield a galaxy's row for each band. Its `knots` count in ``mag``, and not in ``mu_0``."""
     binned, fit, source = model.binned, galaxy.fit, galaxy.fit.source
-    arcsec, q, n = field.pixel_scale * binned.size, source.axis_ratio, math.exp(source.shape[5])
+    arcsec, q, n = field.pixel_scale * binned.size, source.axis_ratio, math.exp(source.shape[LN_N])
     r_e = source.r_e * arcsec
     # Errors grow with the sky's real noise at this size, and with any misfit.
     # Before the fits that noise holds the galaxies too, and after them it has lost its peaks.
-    gains = model.first_bank.gain(source.radius, *source.shape[:2]) * model.gain(source)
+    gains = model.first_bank.gain(source.radius, *source.shape[PLACE]) * model.gain(source)
     scale = math.sqrt(gains * max(fit.chi2 / max(fit.blocks, 1), 1))
-    e = np.hypot(*source.shape[3:5])
-    slope = np.array([1, *(source.shape[3:5] / (2 * max(e, 1e-6) * math.hypot(1, e)))])
+    e = np.hypot(*source.shape[ELLIPTICITY])
+    slope = np.array([1, *(source.shape[ELLIPTICITY] / (2 * max(e, 1e-6) * math.hypot(1, e)))])
     size_error = math.hypot(
-        scale * math.sqrt(abs(slope @ fit.covariance[2:5, 2:5] @ slope)), ERROR_FLOOR
+        scale * math.sqrt(abs(slope @ fit.covariance[LN_R:LN_N, LN_R:LN_N] @ slope)), ERROR_FLOOR
     )
     errors = scale * np.sqrt(np.abs(np.diag(fit.covariance)))
     shared = {
-        "x": source.shape[0] * binned.size + binned.corner[0],
-        "y": source.shape[1] * binned.size + binned.corner[1],
+        "x": source.shape[X] * binned.size + binned.corner[0],
+        "y": source.shape[Y] * binned.size + binned.corner[1],
         "r_e": r_e,
         "r_e_err": r_e * size_error,
         "scale_length": r_e / R_E_PER_SCALE_LENGTH,
@@ -47,14 +56,14 @@ def band_rows(
         "axis_ratio": q,
         "position_angle": math.degrees(source.angle) % 180,
         "sersic_n": n,
-        "sersic_n_err": n * errors[5],
+        "sersic_n_err": n * errors[LN_N],
         "flags": _flags(model, galaxy, evidence),
     }
-    flux_errors = errors[SHAPE:].reshape(fit.terms.shape)[:, 0]
+    flux_errors = errors[SHAPE:].reshape(fit.terms.shape)[:, FLUX]
     per_area = 2.5 * math.log10(2 * math.pi * q * r_e**2 / centre_over_mean(n))
     for k, band in enumerate(field.bands):
         one = band.zero_point - 2.5 * math.log10(binned.unit[k] * binned.size**2)
-        flux, error = source.fluxes[k], scale * fit.errors[k, 0]
+        flux, error = source.fluxes[k], scale * fit.errors[k, FLUX]
         whole = flux + max(knots[k], 0)
         mag = one - 2.5 * math.log10(whole) if flux > 0 else math.nan
         nucleus = fit.terms[k, NUCLEUS]

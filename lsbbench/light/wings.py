@@ -4,7 +4,10 @@ import numpy as np
 
 from lsbbench.imaging.arrays import Floats
 from lsbbench.light.binned import Binned, Source, semi_major_axes
-from lsbbench.light.models.fitter import SHAPE
+from lsbbench.light.models.shape import (
+    PLACE,
+    SHAPE,
+)
 from lsbbench.light.rings import Rings, ring_means, ring_radii, taper
 
 # A halo holds at most this share of the light, in an r⁻³ law outside this many PSF widths.
@@ -75,7 +78,9 @@ def _bright(binned: Binned, sources: Floats) -> dict[int, Source]:
     """The rows whose halo could stand out of the noise and the glare, brightest first."""
     light = sources[:, SHAPE:] @ binned.template
     core, (_, ny, nx) = _core(binned, semi_major_axes(sources)), binned.glare.shape
-    around = sources[:, :2] @ [1, 1j] + 1.5 * core * np.exp(2j * np.pi * np.arange(8) / 8)[:, None]
+    around = (
+        sources[:, PLACE] @ [1, 1j] + 1.5 * core * np.exp(2j * np.pi * np.arange(8) / 8)[:, None]
+    )
     j, i = (
         np.rint(v).clip(0, n - 1).astype(int) for v, n in ((around.imag, ny), (around.real, nx))
     )

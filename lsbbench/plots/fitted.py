@@ -12,6 +12,7 @@ from astropy.table import QTable, Table
 from lsbbench.catalog import MAG_PER_E_FOLD, R_E_PER_SCALE_LENGTH
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats, Ints
+from lsbbench.imaging.ellipses import isophote_radius
 from lsbbench.light.models.mixture import BETA
 from lsbbench.light.models.psf import AnalyticPsf, before_pixel
 from lsbbench.light.models.sersic import SERSIC_N_RANGE, Sersic
@@ -53,10 +54,8 @@ class FittedRow:
         """The semi-major axis, in arcsec, of its ellipse through each block."""
         x0, y0 = cutout.frame.locate(self.get("x"), self.get("y"))
         y, x = np.indices(cutout.images.shape[1:])
-        turned = (x - x0 + 1j * (y - y0)) * np.exp(
-            -1j * math.radians(self.get("position_angle", 0))
-        )
-        return np.asarray(np.hypot(turned.real, turned.imag / self.axis_ratio) * cutout.scale)
+        radii = isophote_radius(x - x0, y - y0, self.get("position_angle"), self.axis_ratio)
+        return np.asarray(radii * cutout.scale)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,12 @@ from lsbbench.light.compact import fit_peaks
 from lsbbench.light.foreground import Foreground, without_foreground
 from lsbbench.light.hosts import refine, star_radii, subtract_hosts
 from lsbbench.light.local_noise import with_local_noise
-from lsbbench.light.models.fitter import SHAPE
+from lsbbench.light.models.shape import (
+    LN_R,
+    SHAPE,
+    X,
+    Y,
+)
 from lsbbench.light.seeing import fwhm_surface
 from lsbbench.light.wings import subtract_wings
 from lsbbench.prepare.basic import BRIGHTEST, FINEST_MESH, BasicPrepare, dithered, rough_sky
@@ -124,10 +129,10 @@ class DeepPrepare:
         fluxes = sources[:, SHAPE:] @ binned.template
         brightest = stack_level(field, binned, self.min_mu_e) * 2 * math.pi
         diffuse = binned.extended(sources, self.min_size)
-        diffuse &= fluxes < brightest * np.exp(2 * sources[:, 2])
+        diffuse &= fluxes < brightest * np.exp(2 * sources[:, LN_R])
         for k in np.flatnonzero(diffuse):
             source = Source.of(sources[k])
-            on_it = source.distance(sources[:, 0], sources[:, 1]) < 0.5 * source.r_e
+            on_it = source.distance(sources[:, X], sources[:, Y]) < 0.5 * source.r_e
             diffuse[k] = not (fluxes[on_it] > HALO_RATIO * fluxes[k]).any()
         return sources[~diffuse], sources[diffuse]
 

@@ -10,6 +10,7 @@ from astropy.table import Table
 from lsbbench.catalog import KINDS, LOOKS, Flag
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.imaging.ellipses import isophote_radius
 from lsbbench.light.evidence import weigh
 from lsbbench.light.galaxies import LightModel, Seed
 from lsbbench.light.looks import cut_stamps, describe
@@ -110,10 +111,10 @@ class EvidenceSelector:
 def _parts(candidates: Table, score: Floats, pixel_scale: float) -> Mask:
     """The rows that are small clumps on a likelier galaxy. On an impostor, one may be a dwarf."""
     of = {name: np.asarray(candidates[name]) for name in candidates.colnames}
-    points, parts = (of["x"] + 1j * of["y"]) * pixel_scale, np.zeros(len(candidates), bool)
+    x, y, parts = of["x"] * pixel_scale, of["y"] * pixel_scale, np.zeros(len(candidates), bool)
     for k in np.flatnonzero(score > LIKELY):
-        offset = (points - points[k]) * np.exp(-1j * np.radians(of["position_angle"][k]))
-        on_it = np.hypot(offset.real, offset.imag / of["axis_ratio"][k]) < PART_REACH * of["r_e"][k]
+        radius = isophote_radius(x - x[k], y - y[k], of["position_angle"][k], of["axis_ratio"][k])
+        on_it = radius < PART_REACH * of["r_e"][k]
         small = (of["r_e"] < PART_SIZE * of["r_e"][k]) & (of["mag"] > of["mag"][k] + PART_FAINTER)
         parts |= on_it & small & (score < score[k]) & (of["mu_e"] > of["mu_e"][k] - PART_CONTRAST)
     return parts

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsbbench.imaging.arrays import Floats, Ints, Mask
+from lsbbench.imaging.ellipses import along_and_across
 
 # The aperture, in half-light radii, and the number of rings into which it is cut.
 APERTURE, RINGS = 2.0, 6
@@ -41,8 +42,9 @@ def measure_morphology(
         for centre, length in zip((y, x), stack.shape, strict=True)
     )
     rows, columns = np.nonzero(valid[box])
-    rotated = (columns + box[1].start - x + 1j * (rows + box[0].start - y)) * np.exp(-1j * angle)
-    u, v = rotated.real / r_e, rotated.imag / (q * r_e)
+    dx, dy = columns + box[1].start - x, rows + box[0].start - y
+    along, across = along_and_across(dx, dy, np.cos(angle), np.sin(angle))
+    u, v = along / r_e, across / (q * r_e)
     inside = np.hypot(u, v) < APERTURE
     u, v, light, label = (
         a[inside] for a in (u, v, stack[box][valid[box]], classes[box][valid[box]])

@@ -10,8 +10,10 @@ from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.blocks import block_sum
 from lsbbench.imaging.boxes import Box, inside, overlap, shape_of, whole
 from lsbbench.light.binned import FLOOR
-from lsbbench.light.models.fitter import SHAPE
 from lsbbench.light.models.painter import paint
+from lsbbench.light.models.shape import (
+    SHAPE,
+)
 
 # A binned pixel with less than this share of its weight is missing.
 LEAST_WEIGHT = 0.25

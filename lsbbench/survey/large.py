@@ -8,6 +8,7 @@ import numpy as np
 from lsbbench.execution.checkpoints import Arrays, Checkpoints, packed
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.ellipses import isophote_radius
 from lsbbench.io.images.image_set import ImageSet
 from lsbbench.naming import place_on_sky
 from lsbbench.pipeline import Pipeline
@@ -99,7 +100,6 @@ def with_large(fine: Findings, large: Findings, tiles: list[Tile], images: Image
 
 def _distance(rows: Arrays, galaxies: Arrays, k: int) -> Floats:
     """The semi-major axis, in pixels, of galaxy `k`'s isophote through each row."""
-    offset = rows["x"] - galaxies["x"][k] + 1j * (rows["y"] - galaxies["y"][k])
-    turned = offset * np.exp(-1j * np.radians(np.nan_to_num(galaxies["position_angle"][k])))
-    flat = np.nan_to_num(galaxies["axis_ratio"][k], nan=1)
-    return np.asarray(np.hypot(turned.real, turned.imag / flat))
+    dx, dy = (rows[axis] - galaxies[axis][k] for axis in "xy")
+    form = galaxies["position_angle"][k], galaxies["axis_ratio"][k]
+    return np.asarray(isophote_radius(dx, dy, *form))

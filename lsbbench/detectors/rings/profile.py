@@ -11,6 +11,7 @@ import numpy as np
 from lsbbench.catalog import R_E_PER_SCALE_LENGTH
 from lsbbench.detectors.rings.objects import Ellipse
 from lsbbench.imaging.arrays import Floats, Ints
+from lsbbench.imaging.ellipses import along_and_across
 from lsbbench.imaging.jit import kernel
 
 # The side of the mean filter that the image has been through.
@@ -188,8 +189,8 @@ def _ring_sums(
     centre, central, missing, blended = 0.0, 0.0, np.inf, np.inf
     for y in rows:
         for x in columns:
-            u = (x - x0) * cos + (y - y0) * sin
-            v = ((y - y0) * cos - (x - x0) * sin) * stretch
+            u, v = along_and_across(x - x0, y - y0, cos, sin)
+            v *= stretch
             radius, value = np.sqrt(u * u + v * v), image[y, x] - level
             if value != value:
                 missing = min(missing, radius)

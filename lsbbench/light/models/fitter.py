@@ -1,6 +1,6 @@
 """Compiled fitting of a PSF-convolved Sérsic profile, in all bands at once.
 
-The bands share a *shape*, as `models.painter` defines it. Each has linear *terms*: the
+The bands share a *shape*, as `models.shape` defines it. Each has linear *terms*: the
 flux, the sky, the sky's two slopes, the flux of a point source at the centre, and the sky's three
 curvatures, of which the last is the round one. Slopes and curvatures are per stamp's radius.
 """
@@ -14,8 +14,16 @@ from lsbbench.imaging.arrays import Floats, Ints
 from lsbbench.imaging.jit import f32, fast_exp, kernel, lean_kernel, unsigned
 from lsbbench.light.models.mixture import Mixture
 from lsbbench.light.models.painter import LN_HIGHEST, LN_LOWEST, at_place, ellipse, share_of
+from lsbbench.light.models.shape import (
+    E1,
+    E2,
+    LN_N,
+    LN_R,
+    SHAPE,
+    X,
+    Y,
+)
 
-SHAPE = 6
 FLUX, SKY, SLOPES, NUCLEUS, SADDLES, BOWL, TERMS = 0, 1, 2, 4, 5, 7, 8
 # A stamp is binned until its radius is at most this many blocks.
 STAMP_RADIUS = 16
@@ -34,8 +42,8 @@ _LANES = 16
 class Pixels(NamedTuple):
     """What a fit sees, each (band, y, x) float32.
 
-    `residual` is in σ. A pixel's weight is ``weight / (1 + (softness × glare)²)``: the less to be
-    trusted, the more of other sources' light has been subtracted from it.
+    `residual` is in σ. A pixel's weight is ``weight / (1 + (softness × glare)²)``: `glare` is the
+    light of other sources that has been subtracted from it, which makes it less trustworthy.
     """
 
     residual: Floats
@@ -112,7 +120,7 @@ def _profile(mixture: Mixture, band: int, shape: Floats, size: int, n: int, work
     """Add the profile of unit flux, and its derivatives by x, y, the matrix's entries and ln n."""
     mxx, myy, mxy = ellipse(shape)
     for j in range(len(mixture.variances)):
-        share, slope = share_of(mixture, shape[5], j)
+        share, slope = share_of(mixture, shape[LN_N], j)
         variance = mixture.variances[j]
         for k in range(len(mixture.psf_shares) if share or slope else 0):
             blur = mixture.psf_variances[band, k] + size * size / 12
@@ -155,7 +163,7 @@ def _jacobian(
     The shape stands still from `step` 0 to 1, so its profile is `kept`.
     """
     for i in range(unsigned(n)):
-        rows[_DX, i], rows[_DY, i] = blocks[0, i] - f32(shape[0]), blocks[1, i] - f32(shape[1])
+        rows[_DX, i], rows[_DY, i] = blocks[0, i] - f32(shape[X]), blocks[1, i] - f32(shape[Y])
     for row in range(_MODEL + len(terms)):
         for i in range(unsigned(n)):
             rows[row, i] = 0
@@ -168,9 +176,9 @@ def _jacobian(
                 copy[row, i] = source[row, i]
 
     mxx, myy, mxy = ellipse(shape)
-    flux, r2 = f32(terms[FLUX]), f32(math.exp(2 * shape[2]))
-    c = math.sqrt(1 + shape[3] ** 2 + shape[4] ** 2)
-    by_e1, by_e2 = f32(shape[3] / c), f32(shape[4] / c)
+    flux, r2 = f32(terms[FLUX]), f32(math.exp(2 * shape[LN_R]))
+    c = math.sqrt(1 + shape[E1] ** 2 + shape[E2] ** 2)
+    by_e1, by_e2 = f32(shape[E1] / c), f32(shape[E2] / c)
     for i in range(unsigned(n)):
         xx, yy, xy = (
             work[unsigned(2 * _P) + i] * flux,
@@ -255,9 +263,11 @@ def _inverse(matrix: Floats, damping: float) -> Floats:
 @lean_kernel
 def _confine(shape: Floats, ln_r: float, radius: float) -> None:
     """Hold a shape within its bounds, and its size within a factor of 2 of `ln_r`."""
-    shape[2] = min(max(shape[2], ln_r - 0.7, math.log(SMALLEST_R)), ln_r + 0.7, math.log(radius))
-    shape[5] = min(max(shape[5], LN_LOWEST), LN_HIGHEST)
-    for k in (3, 4):
+    shape[LN_R] = min(
+        max(shape[LN_R], ln_r - 0.7, math.log(SMALLEST_R)), ln_r + 0.7, math.log(radius)
+    )
+    shape[LN_N] = min(max(shape[LN_N], LN_LOWEST), LN_HIGHEST)
+    for k in (E1, E2):
         shape[k] = min(max(shape[k], -FLATTEST), FLATTEST)
 
 
@@ -270,19 +280,19 @@ def fit_sersic(
     Return the parameters (the shape, then each band's terms), their covariance, their errors at a
     fixed shape, χ², and the number of blocks fitted.
     """
-    blocks, counts, size = _stamp(pixels, start[0], start[1], radius)
-    (bands, terms), mixture = priors.terms.shape, at_place(mixture, start[0], start[1])
+    blocks, counts, size = _stamp(pixels, start[X], start[Y], radius)
+    (bands, terms), mixture = priors.terms.shape, at_place(mixture, start[X], start[Y])
     count = SHAPE + bands * terms
     mean, precision, best = np.zeros(count), np.empty(count), np.zeros(count)
     for k in range(count):
         if k < SHAPE:
-            origin = start[k] if k < 2 else 0.0
+            origin = start[k] if k <= Y else 0.0
             mean[k], best[k] = priors.mean[k] - origin, start[k] - origin
         spread = priors.spread[k] if k < SHAPE else priors.terms.flat[k - SHAPE]
         precision[k] = 1 / spread**2
     work = np.empty((_WEIGHTED + 1) * _P, f32)
     rows, kept = work.reshape(-1, _P), np.empty((bands, _MODEL + 1, _P), f32)
-    _confine(best, best[2], radius)
+    _confine(best, best[LN_R], radius)
     trial = best.copy()
     normal, pull = np.zeros((count, count)), np.zeros(count)
     lowest, chi2, damping = np.inf, np.inf, 1e12  # so the first step moves only the terms
@@ -320,8 +330,8 @@ def fit_sersic(
         if step:
             damping = 0.01 if step == 1 else damping / 5 if gain > 0 else max(8 * damping, 0.1)
         for k, low, high in (
-            (2, math.log(SMALLEST_R), math.log(radius)),
-            (5, LN_LOWEST, LN_HIGHEST),
+            (LN_R, math.log(SMALLEST_R), math.log(radius)),
+            (LN_N, LN_LOWEST, LN_HIGHEST),
         ):
             if (best[k] <= low and pull[k] < 0) or (best[k] >= high and pull[k] > 0):
                 pull[k] = 0
@@ -329,8 +339,8 @@ def fit_sersic(
         for i in range(count):
             for j in range(count):
                 trial[i] += inverse[i, j] * pull[j]
-        _confine(trial, best[2], radius)
-    best[0], best[1] = best[0] + start[0], best[1] + start[1]
+        _confine(trial, best[LN_R], radius)
+    best[X], best[Y] = best[X] + start[X], best[Y] + start[Y]
     fixed, errors = _inverse(normal, 1e12), np.empty(count)
     for k in range(count):
         errors[k] = math.sqrt(abs(fixed[k, k]))

@@ -1,9 +1,4 @@
-"""Compiled drawing of a PSF-convolved Sérsic profile, as a sum of Gaussians.
-
-A *shape* is (x, y, ln r, e1, e2, ln n), in pixels. r is the circularised half-light radius, and
-with c = √(1 + e1² + e2²) the ellipse's matrix is r² [[c + e1, e2], [e2, c − e1]], which has no
-singularity at a round galaxy.
-"""
+"""Compiled drawing of a PSF-convolved Sérsic profile, as a sum of Gaussians."""
 
 import math
 
@@ -12,6 +7,14 @@ import numpy as np
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.jit import f32, fast_exp, kernel, lean_kernel, unsigned
 from lsbbench.light.models.mixture import HIGHEST_N, LOWEST_N, N_STEPS, Mixture
+from lsbbench.light.models.shape import (
+    E1,
+    E2,
+    LN_N,
+    LN_R,
+    X,
+    Y,
+)
 
 LN_LOWEST, LN_HIGHEST = math.log(LOWEST_N), math.log(HIGHEST_N)
 # The width in pixels of the square in which a small source is drawn, and its logarithm.
@@ -21,8 +24,8 @@ _PATCH, _PATCH_BITS = 16, 4
 @lean_kernel
 def ellipse(shape: Floats) -> tuple[float, float, float]:
     """The matrix's entries xx, yy and xy."""
-    r2, c = math.exp(2 * shape[2]), math.sqrt(1 + shape[3] ** 2 + shape[4] ** 2)
-    return r2 * (c + shape[3]), r2 * (c - shape[3]), r2 * shape[4]
+    r2, c = math.exp(2 * shape[LN_R]), math.sqrt(1 + shape[E1] ** 2 + shape[E2] ** 2)
+    return r2 * (c + shape[E1]), r2 * (c - shape[E1]), r2 * shape[E2]
 
 
 @lean_kernel
@@ -57,7 +60,7 @@ def paint(
     images: Floats, mixture: Mixture, shape: Floats, fluxes: Floats, sign: float, floor: float
 ) -> None:
     """Add `sign` times a source to (band, y, x) images, each Gaussian down to `floor`."""
-    patch, mixture = np.empty(_PATCH * _PATCH, f32), at_place(mixture, shape[0], shape[1])
+    patch, mixture = np.empty(_PATCH * _PATCH, f32), at_place(mixture, shape[X], shape[Y])
     for band in range(len(images)):
         _paint_band(images[band], mixture, band, shape, sign * fluxes[band], floor, patch)
 
@@ -74,12 +77,12 @@ def _paint_band(
 ) -> None:
     """Narrow Gaussians are summed in a flat square `patch` first: its long loops vectorise."""
     mxx, myy, mxy = ellipse(shape)
-    left, bottom = math.floor(shape[0]) - _PATCH // 2 + 1, math.floor(shape[1]) - _PATCH // 2 + 1
-    x0, y0 = f32(shape[0] - left), f32(shape[1] - bottom)
+    left, bottom = math.floor(shape[X]) - _PATCH // 2 + 1, math.floor(shape[Y]) - _PATCH // 2 + 1
+    x0, y0 = f32(shape[X] - left), f32(shape[Y] - bottom)
     for i in range(unsigned(len(patch))):
         patch[i] = 0
     for j in range(len(mixture.variances)):
-        light, size = flux * share_of(mixture, shape[5], j)[0], mixture.variances[j]
+        light, size = flux * share_of(mixture, shape[LN_N], j)[0], mixture.variances[j]
         for k in range(len(mixture.psf_shares) if light else 0):
             blur = mixture.psf_variances[band, k] + 1 / 12
             xx, yy, xy = size * mxx + blur, size * myy + blur, size * mxy

@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.ellipses import along_and_across
 from lsbbench.imaging.jit import kernel
 
 # L is the Lagrange polynomial through this many grid points. It keeps moments up to the seventh.
@@ -81,8 +82,8 @@ def _add_outskirts(grid: Floats, profile: Floats) -> None:
     width, height = reach * math.hypot(cos, q * sin), reach * math.hypot(sin, q * cos)
     for j in range(max(0, math.ceil(y - height)), min(grid.shape[0], int(y + height) + 1)):
         for i in range(max(0, math.ceil(x - width)), min(grid.shape[1], int(x + width) + 1)):
-            u = (i - x) * cos + (j - y) * sin
-            v = ((j - y) * cos - (i - x) * sin) / q
+            u, v = along_and_across(i - x, j - y, cos, sin)
+            v /= q
             r = math.sqrt(u * u + v * v)
             if r < reach:
                 power = r / r_e if n == 1 else (r / r_e) ** (1 / n)

@@ -1,0 +1,20 @@
+"""Offsets in the frame of an ellipse."""
+
+from typing import Any
+
+import numpy as np
+
+from lsbbench.imaging.jit import formula
+
+
+@formula
+def along_and_across(dx: Any, dy: Any, cos: Any, sin: Any) -> tuple[Any, Any]:
+    """Turn offsets onto the major and the minor axis, given the major axis's direction."""
+    return dx * cos + dy * sin, dy * cos - dx * sin
+
+
+def isophote_radius(dx: Any, dy: Any, degrees: float, axis_ratio: float) -> Any:
+    """The semi-major axis of the ellipse through each offset. NaN in the form means round."""
+    angle = np.radians(0 if np.isnan(degrees) else degrees)
+    along, across = along_and_across(dx, dy, np.cos(angle), np.sin(angle))
+    return np.hypot(along, across / (1 if np.isnan(axis_ratio) else axis_ratio))
