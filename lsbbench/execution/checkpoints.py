@@ -1,6 +1,5 @@
 """Finished jobs on disk, so that a run can resume."""
 
-import contextlib
 import io
 import zipfile
 import zlib
@@ -14,6 +13,7 @@ from astropy.table import Table
 from numpy.typing import NDArray
 
 from lsbbench.errors import InputError
+from lsbbench.execution.whole_files import replacing
 
 FOLDER = ".checkpoints"
 Arrays = dict[str, NDArray[Any]]
@@ -51,14 +51,10 @@ class Checkpoints:
 
     def write(self, job: int | str, content: bytes) -> None:
         """Write what `packed` made, whole or not at all."""
-        scratch = self._path(job).with_suffix(".partial")
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            scratch.write_bytes(content)
-            scratch.replace(self._path(job))
+            with replacing(self._path(job)) as scratch:
+                scratch.write_bytes(content)
         except OSError as error:
-            with contextlib.suppress(OSError):
-                scratch.unlink()
             raise InputError(
                 f"Can't write to {self.folder}: {error.strerror}. The same command will resume."
             ) from None

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lsbbench.errors import InputError
+from lsbbench.execution.whole_files import replacing
 from lsbbench.io.runs.folder import MANIFEST, identify, locked
 
 FORMAT_VERSION = 1
@@ -47,7 +48,7 @@ def publish(
             ours = _unchanged(folder, overwrite)  # a long export gives time to edit a file
             _require_free(folder, writers, ours, kept, overwrite)
             # If this is killed from here on, the next export still knows every file for its own.
-            _record(scratch, {**about, "status": "writing", "files": [*files, *ours.items()]})
+            _record(folder, {**about, "status": "writing", "files": [*files, *ours.items()]})
             for name in writers:
                 (folder / name).parent.mkdir(exist_ok=True)
                 (scratch / name).replace(folder / name)
@@ -56,7 +57,7 @@ def publish(
                     path.unlink()
                     if path.parent != folder and not any(path.parent.iterdir()):
                         path.parent.rmdir()
-            _record(scratch, {**about, "status": "complete", "files": files})
+            _record(folder, {**about, "status": "complete", "files": files})
         except OSError as error:
             raise InputError(f"Can't write to out={folder}: {error.strerror or error}.") from None
         finally:
@@ -106,7 +107,7 @@ def _unchanged(folder: Path, overwrite: bool) -> dict[str, str]:
     }
 
 
-def _record(scratch: Path, content: Mapping[str, Any]) -> None:
+def _record(folder: Path, content: Mapping[str, Any]) -> None:
     text = json.dumps({"format_version": FORMAT_VERSION, **content}, indent=1)
-    (scratch / RECORD).write_text(text + "\n", "utf-8")
-    (scratch / RECORD).replace(scratch.parent / RECORD)
+    with replacing(folder / RECORD) as scratch:
+        scratch.write_text(text + "\n", "utf-8")

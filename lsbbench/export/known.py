@@ -1,7 +1,5 @@
 """A search set against a list of known galaxies (Vollmer et al. 2013, sections 5.3 and 6.4)."""
 
-import re
-import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +11,7 @@ from lsbbench.evaluation.matching import Matching
 from lsbbench.imaging.boxes import around
 from lsbbench.io.tables.cells import numbers, texts
 from lsbbench.io.tables.positions import Positions
+from lsbbench.io.tables.spelling import column_word
 from lsbbench.pipeline import Result
 from lsbbench.segmentation import Segmentation
 from lsbbench.survey.duplicates import clearance
@@ -161,8 +160,7 @@ def _add_given(known: Table, galaxies: Positions) -> None:
         cells = texts(column)
         if cells == galaxies.names:
             continue
-        plain = unicodedata.normalize("NFKD", original).encode("ascii", "ignore").decode()
-        name = "given_" + re.sub(r"\W+", "_", plain)[:40].strip("_").lower()
+        name = "given_" + column_word(original)[:40].strip("_").lower()
         while name in known.colnames:
             name += "_"
         try:

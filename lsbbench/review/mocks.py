@@ -4,8 +4,6 @@ import functools
 import hashlib
 import json
 import math
-import shutil
-import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,6 +15,7 @@ from lsbbench.errors import InputError
 from lsbbench.evaluation.matching import Matching
 from lsbbench.evaluation.trials import there_without_mock
 from lsbbench.execution.executor import run_jobs
+from lsbbench.execution.whole_files import replacing
 from lsbbench.field import Field
 from lsbbench.imaging.boxes import inside, shape_of
 from lsbbench.io.images.image_set import ImageSet
@@ -189,16 +188,13 @@ def _save(done: list[tuple[_Trial, _Outcome]], search: Search, folder: Path) -> 
     truth = vstack([outcome.truth for _, outcome in done])
     matched, truth.meta = truth["row"] >= 0, dict(meta)
     truth["row"][matched] = np.arange(len(catalog))
-    scratch = folder.with_name(f".{folder.name}-{uuid.uuid4().hex}")
+    patches = ((trial.number, trial.tile.box, outcome.classes) for trial, outcome in done)
     try:
-        scratch.mkdir(parents=True)
-        for name, table in ((TRUTH, truth), (CATALOG, catalog), (DETECTIONS, detections)):
-            write_table(table, scratch / name, Path(name).stem.upper())
-        patches = ((trial.number, trial.tile.box, outcome.classes) for trial, outcome in done)
-        write_class_maps(patches, scratch / CLASSES)
-        scratch.rename(folder)
+        with replacing(folder) as scratch:
+            scratch.mkdir()
+            for name, table in ((TRUTH, truth), (CATALOG, catalog), (DETECTIONS, detections)):
+                write_table(table, scratch / name, Path(name).stem.upper())
+            write_class_maps(patches, scratch / CLASSES)
     except OSError as error:
         if not folder.is_dir():
             raise InputError(f"Can't write to {folder}: {error.strerror or error}.") from None
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)

@@ -2,7 +2,6 @@
 
 import logging
 import re
-import uuid
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from astropy.table import Column, Table
 
 from lsbbench.catalog import CANDIDATES
 from lsbbench.errors import InputError
+from lsbbench.execution.whole_files import replacing
 from lsbbench.io.images.image_set import ImageSet
 from lsbbench.io.runs.folder import MANIFEST
 from lsbbench.io.tables.cells import numbers, plain_name, texts
@@ -86,12 +86,9 @@ def write_reviewed(candidates: Candidates) -> Path:
         if isinstance(column := table[name], Column) and (column.dtype.kind, column.ndim) in _TEXT:
             lines = [" ".join(text.splitlines()) for text in texts(column)]
             table[name] = Column(lines, description=column.description)
-    scratch = path.with_name(f".{REVIEWED}-{uuid.uuid4().hex}")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with scratch.open("w", encoding="utf-8", newline="") as file:
+        with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
             table.write(file, format="ascii.ecsv")
-        scratch.replace(path)
     except OSError as error:
         raise InputError(f"Can't write to {path}: {error.strerror}.") from None
     return path

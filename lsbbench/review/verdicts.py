@@ -1,8 +1,6 @@
 """The verdicts in a run folder, row by row of a catalogue."""
 
 import os
-import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -11,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from astropy.table import Column, Table
 
+from lsbbench.io.tables.spelling import column_word
 from lsbbench.review.journal import Journal, Record
 from lsbbench.review.places import Places
 
@@ -101,8 +100,7 @@ def _suffixes(reviewers: Iterable[str]) -> list[str]:
     """Names that any table format takes, and that differ."""
     suffixes: list[str] = []
     for name in reviewers:
-        plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-        suffix = stem = re.sub(r"\W+", "_", plain).strip("_") or "reviewer"
+        suffix = stem = column_word(name).strip("_") or "reviewer"
         number = 1
         while suffix in suffixes:
             number += 1

@@ -7,6 +7,7 @@ import numpy as np
 from lsbbench.config.compose import Config
 from lsbbench.errors import InputError
 from lsbbench.evaluation.selection import SelectionFunction
+from lsbbench.execution.whole_files import replacing
 from lsbbench.io.runs.folder import CONFIG, locked, read_manifest
 from lsbbench.io.runs.writers import read_written, write_table
 from lsbbench.settings.yaml_files import read_yaml
@@ -59,11 +60,9 @@ def add_completeness(run: Path, selection: SelectionFunction) -> str:
             raise InputError(
                 f"The selection function is for band {selection.band}, and {run} for {band}."
             )
-        scratch = run / f".{CATALOG}.partial"
         try:
-            scratch.unlink(missing_ok=True)
-            write_table(catalog, scratch, "CATALOG")
-            scratch.replace(run / CATALOG)
+            with replacing(run / CATALOG) as scratch:
+                write_table(catalog, scratch, "CATALOG")
         except OSError as error:
             raise InputError(f"Can't write to {run}: {error.strerror or error}.") from None
     outside = int(np.isnan(catalog["completeness"][catalog["selected"]]).sum())

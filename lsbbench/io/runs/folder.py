@@ -18,6 +18,7 @@ import filelock
 import yaml
 
 from lsbbench.errors import InputError
+from lsbbench.execution.whole_files import replacing
 from lsbbench.io.images.data_options import without_unset_stars
 from lsbbench.settings.yaml_files import read_yaml
 
@@ -194,6 +195,5 @@ class RunFolder:
             "files": files,
             "summary": summary,
         }
-        scratch = self.path / ".partial" / MANIFEST
-        scratch.write_text(json.dumps(manifest, indent=1) + "\n", "utf-8")
-        scratch.replace(self.path / MANIFEST)
+        with replacing(self.path / MANIFEST) as scratch:
+            scratch.write_text(json.dumps(manifest, indent=1) + "\n", "utf-8")

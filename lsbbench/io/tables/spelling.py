@@ -16,9 +16,18 @@ def as_seen(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", visible).split())
 
 
+def column_word(text: str) -> str:
+    """Text as part of a column's name: ``Zoë B.`` as ``Zoe_B_``. Other scripts are left out."""
+    return re.sub(r"\W+", "_", _without_accents(text).encode("ascii", "ignore").decode())
+
+
+def _without_accents(text: str) -> str:
+    return _ACCENT.sub("", unicodedata.normalize("NFKD", text))
+
+
 def ascii_name(text: str) -> str:
     """``Boötes`` as ``Bootes``, and ``ω Cen`` as ``omega Cen``."""
-    bare = _ACCENT.sub("", unicodedata.normalize("NFD", as_seen(text)))
+    bare = _without_accents(as_seen(text))
     return "".join(map(_in_ascii, unicodedata.normalize("NFC", bare)))
 
 
