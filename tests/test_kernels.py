@@ -1,10 +1,14 @@
 """The compiled image operations against NumPy and SciPy."""
 
+import functools
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
+from lsbbench.imaging import jit
 from lsbbench.imaging.blocks import block_mean, block_repeat, block_sum
 from lsbbench.imaging.smoothing import grow, local_maxima, smooth
 
@@ -47,3 +51,26 @@ def test_maxima_and_growth_equal_scipys(shape):
     assert_array_equal(local_maxima(image, 0.5), np.nonzero((image == highest) & (image > 0.5)))
     assert_array_equal(grow(image, diagonals=True), highest)
     assert_array_equal(grow(image > 1), ndimage.binary_dilation(image > 1))
+
+
+def test_a_kernels_cache_follows_the_constants_it_imports_and_the_cpu(tmp_path, monkeypatch):
+    (tmp_path / "models").mkdir()
+    (tmp_path / "fit.py").write_text("from lsbbench.models.draw import (\n    paint,\n)\n")
+    (tmp_path / "models" / "draw.py").write_text("from lsbbench.models import table\n")
+    monkeypatch.setattr(jit, "_PACKAGE", tmp_path)
+
+    def fingerprint(steps=19, other="", cpu=None):
+        (tmp_path / "models" / "table.py").write_text(f"STEPS = {steps}\n")
+        (tmp_path / "other.py").write_text(other)
+        monkeypatch.setattr("numba.config.CPU_NAME", cpu)
+        for name in ("_fingerprint", "_read", "_cpu"):
+            monkeypatch.setattr(jit, name, functools.cache(getattr(jit, name).__wrapped__))
+        return jit._fingerprint(tmp_path / "fit.py")
+
+    assert fingerprint() == fingerprint(other="x = 1")
+    assert len({fingerprint(), fingerprint(steps=20), fingerprint(cpu="generic")}) == 3
+
+
+def test_a_kernels_cached_files_bear_that_fingerprint():
+    mark = f"{jit._fingerprint(Path(jit.__file__)):08x}"
+    assert mark in jit.fast_exp._cache._impl.filename_base

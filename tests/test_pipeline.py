@@ -32,6 +32,8 @@ def combined(names):
 
 def leaving_inputs_alone(step):
     def checked(*inputs):
+        if getattr(inputs[0], "noise", None) is not None:
+            assert inputs[0].sigma.all()  # which a field keeps once it is asked
         before = pickle.dumps(inputs)
         output = step(*inputs)
         assert pickle.dumps(inputs) == before
@@ -40,12 +42,14 @@ def leaving_inputs_alone(step):
     return checked
 
 
+@pytest.mark.parametrize("prepare", ["basic", "deep"])
 @pytest.mark.parametrize("names", COMBINATIONS, ids="-".join)
-def test_every_combination_finds_the_galaxy_and_leaves_its_inputs_alone(names):
-    stages = vars(combined(names)).items()
+def test_every_combination_selects_the_galaxy_and_leaves_its_inputs_alone(names, prepare):
+    stages = (vars(combined(names)) | {"prepare": stage("prepare", prepare)}).items()
     result = small_pipeline(**{kind: leaving_inputs_alone(step) for kind, step in stages})(FIELD)
     catalog = result.catalog
     assert_allclose([catalog["x"][0], catalog["y"][0]], GALAXY, atol=3)
+    assert catalog["rejected_by"][0] == ""
     assert (np.diff(catalog["score"]) <= 0).all()
     assert_array_equal(catalog["selected"], catalog["rejected_by"] == "")
     assert_array_equal(np.bincount(result.detections["candidate"]), [0, *catalog["n_detections"]])

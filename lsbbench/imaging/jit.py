@@ -70,7 +70,7 @@ def _fingerprint(file: Path) -> int:
 @functools.cache
 def _read(file: Path) -> tuple[int, list[Path]]:
     """A module's checksum, and the files that it imports at its top level."""
-    text, files = file.read_text("utf-8"), []
+    text, files = file.read_text("utf-8"), list[Path]()
     for module, names in _IMPORT.findall(text):
         place = _PACKAGE.joinpath(*module.split("."))
         named = (place / f"{name}.py" for name in re.findall(r"\w+", names) if place.is_dir())

@@ -1,11 +1,19 @@
 """The width of the PSF, from the stars in an image."""
 
+import functools
 import itertools
+import math
 
 import numpy as np
+import scipy
 
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.smoothing import local_maxima
+from lsbbench.light.models.fitter import SKY, Pixels, Priors, fit_sersic
+from lsbbench.light.models.mixture import EVEN, N_STEPS, Mixture
+from lsbbench.light.models.painter import LN_HIGHEST, LN_LOWEST
+from lsbbench.light.models.psf import FWHM_PER_SIGMA
+from lsbbench.light.models.shape import LN_R, SHAPE
 
 # Peaks are fitted from this mean over 3 × 3 pixels, in σ; fainter ones give no useful width.
 LEAST_PEAK = 3.0
@@ -22,9 +30,13 @@ LEAST_FOR_SURFACE, ANCHORS = 15, 20
 # It must fit this many more of them than one width does, and vary by this factor.
 GAINED, VARIES = 6, 1.2
 _HALF = 12
-# The bounds of a Moffat fit's height, x, y, FWHM, 1/β and base; heights are in the stamp's peak.
-_LOW, _HIGH = np.array([[0, -2, -2, 0.5, 0.01, -1], [5, 2, 2, 2 * WIDEST, 0.8, 1]])
-_STEPS = 12
+# A Moffat profile is fitted with 1/β in this range. Faint stars can't tell β, so a prior holds it.
+INVERSE_BETAS, USUAL_INVERSE_BETA, INVERSE_BETA_SPREAD = (0.01, 0.8), 0.33, 0.2
+# A star fits to this share of its peak, besides its noise, and stands on a base under the second.
+MISFIT, HIGHEST_BASE = 0.04, 0.2
+# In σ: brighter stars are scaled down to this, so that the priors keep a round star round.
+_BRIGHTEST = 1000.0
+_STEPS = 15
 
 
 def measure_fwhm(image: Floats, valid: Mask) -> tuple[float | None, int]:
@@ -87,8 +99,8 @@ def _fit_stars(image: Floats, valid: Mask) -> Floats:
     places = np.array(_compact_peaks(image, valid), int).reshape(-1, 2)
     if not len(places):
         return np.empty((0, 3))
-    stamps = [image[y - _HALF : y + _HALF + 1, x - _HALF : x + _HALF + 1] for x, y in places]
-    widths = _moffat_fwhm(np.array(stamps, float))
+    boxes = (np.s_[y - _HALF : y + _HALF + 1, x - _HALF : x + _HALF + 1] for x, y in places)
+    widths = np.array([_moffat_fwhm(image[box]) for box in boxes])
     return np.column_stack([places, widths])[np.isfinite(widths)]
 
 
@@ -115,47 +127,34 @@ def _compact_peaks(image: Floats, valid: Mask) -> list[tuple[int, int]]:
     return places
 
 
-def _moffat_fwhm(stamps: Floats) -> Floats:
-    """Fit round Moffat profiles on a constant, all at once; return the widths, NaN for bad fits."""
-    peak = stamps[:, _HALF, _HALF, None]
-    data = stamps.reshape(len(stamps), -1) / peak
-    guess = 2 * np.sqrt((data > np.maximum(0.5, 2.5 / peak)).sum(1) / np.pi)
-    y, x = np.mgrid[-_HALF : _HALF + 1, -_HALF : _HALF + 1].reshape(2, -1)
-    near: np.ndarray = np.hypot(x, y) <= np.maximum(2 * guess, 4)[:, None]
-    used = near.any(0)
-    x, y, data, near = (a[..., used].astype("f4") for a in (x, y, data, near))
+def _moffat_fwhm(stamp: Floats) -> float:
+    """Fit a round Moffat profile on a constant. Return its width, or NaN for a bad fit."""
+    peak = min(float(stamp[_HALF, _HALF]), _BRIGHTEST)
+    data = np.array([stamp * (peak / stamp[_HALF, _HALF])], np.float32)
+    guess = 2 * math.sqrt(np.count_nonzero(data > max(peak / 2, 2.5)) / math.pi)
+    per_ln_n = np.ptp(INVERSE_BETAS) / (LN_HIGHEST - LN_LOWEST)
+    ln_n = LN_LOWEST + (USUAL_INVERSE_BETA - INVERSE_BETAS[0]) / per_ln_n
+    start = np.array([_HALF, _HALF, math.log(np.clip(guess, NARROWEST, WIDEST)), 0, 0, ln_n])
+    spread = np.array([1, 1, 10, 1e-6, 1e-6, INVERSE_BETA_SPREAD / per_ln_n])
+    pixels = Pixels(data, np.ones_like(data), np.zeros_like(data), 0.0)
+    priors = Priors(start, spread, np.full((1, SKY + 1), 1e9))
+    radius = min(max(2 * guess, 4), WIDEST)
+    best, _, _, chi2, count = fit_sersic(pixels, _moffats(), start, priors, float(radius), _STEPS)
+    fwhm, misfit = math.exp(best[LN_R]), math.sqrt(chi2 / (count + 1))
+    good = misfit < MISFIT * peak + 1.5 and best[SHAPE + SKY] < HIGHEST_BASE * peak
+    return fwhm if good and NARROWEST <= fwhm < 0.999 * radius else math.nan
 
-    def linearised(p: Floats) -> tuple[Floats, Floats]:
-        """(star, 7, 7): the products of the six derivatives and the residual; and its square."""
-        height, x0, y0, fwhm, inverse_beta, base = p.T[..., None].astype(np.float32)
-        spread = 4 * (2**inverse_beta - 1) / fwhm**2
-        r2 = ((x - x0) ** 2 + (y - y0) ** 2) * spread
-        logarithm = np.log(1 + r2)
-        profile = np.exp(-logarithm / inverse_beta)
-        fall = height * profile / (1 + r2) / inverse_beta
-        by_beta = height * profile * logarithm / inverse_beta**2
-        by_beta -= fall * r2 * np.float32(np.log(2)) / (1 - 2**-inverse_beta)
-        by_centre = [2 * fall * spread * offset for offset in (x - x0, y - y0)]
-        rows = [profile, *by_centre, 2 * fall * r2 / fwhm, by_beta, near]
-        design = np.stack([*rows, data - height * profile - base], 1) * near[:, None]
-        # Faint stars can't tell β, so a weak prior holds it near 3.
-        prior = np.zeros((len(p), 7, 1))
-        prior[:, 4], prior[:, 6] = 1 / 0.2 / peak, (0.33 - inverse_beta) / 0.2 / peak
-        products = design @ design.mT + prior @ prior.mT
-        return products, products[:, 6, 6]
 
-    best = np.tile([1, 0, 0, 0, 0.33, 0], (len(data), 1))
-    best[:, 3] = np.clip(guess, NARROWEST, WIDEST)
-    (products, cost), damping = linearised(best), np.full((len(data), 1, 1), 0.01)
-    for _ in range(_STEPS):  # of Levenberg and Marquardt's method
-        normal, pull = products[:, :6, :6], products[:, :6, 6]
-        free = ~(((best <= _LOW) & (pull < 0)) | ((best >= _HIGH) & (pull > 0)))[..., None]
-        damped = normal * (free & free.mT) + np.eye(6) * (damping * normal + 1e-9)
-        step = np.linalg.solve(damped, pull[..., None] * free)[..., 0]
-        trial = np.clip(best + step, _LOW, _HIGH)
-        new_products, new_cost = linearised(trial)
-        better = new_cost < cost
-        best[better], products[better] = trial[better], new_products[better]
-        damping *= np.where(better, 0.3, 10)[:, None, None]
-    good = (np.sqrt(cost / (near.sum(1) + 1)) < 0.04 + 1.5 / peak[:, 0]) & (best[:, 5] < 0.2)
-    return np.where(good & (best[:, 3] >= NARROWEST) & (best[:, 3] <= WIDEST), best[:, 3], np.nan)
+@functools.cache
+def _moffats() -> Mixture:
+    """A mixture in which the fitter's r is a Moffat profile's FWHM, and its ln n steps through 1/β.
+
+    Its PSF undoes the blur of a pixel, since the width is wanted as it is seen.
+    """
+    variances = (1.35 ** np.arange(-2, 8) / FWHM_PER_SIGMA) ** 2
+    r = np.linspace(0, 3, 90)[:, None]
+    bells, shares = np.exp(-(r**2) / 2 / variances) / variances, []
+    for inverse_beta in np.linspace(*INVERSE_BETAS, N_STEPS):
+        moffat = (1 + 4 * (2**inverse_beta - 1) * r[:, 0] ** 2) ** (-1 / inverse_beta)
+        shares.append(scipy.optimize.nnls(bells, moffat, maxiter=1000)[0])
+    return Mixture(variances, np.array(shares), np.array([[-1 / 12]]), np.ones(1), np.array([EVEN]))

@@ -3,10 +3,13 @@
 import numpy as np
 
 from lsbbench.imaging.arrays import Floats
-from lsbbench.light.binned import Binned, Source, semi_major_axes
+from lsbbench.light.binned import Binned, Source
 from lsbbench.light.models.shape import (
+    LN_N,
+    LN_R,
     PLACE,
     SHAPE,
+    semi_major_axis,
 )
 from lsbbench.light.rings import Rings, ring_means, ring_radii, taper
 
@@ -77,7 +80,7 @@ def _own_wings(binned: Binned, source: Source, furthest: float = np.inf) -> Ring
 def _bright(binned: Binned, sources: Floats) -> dict[int, Source]:
     """The rows whose halo could stand out of the noise and the glare, brightest first."""
     light = sources[:, SHAPE:] @ binned.template
-    core, (_, ny, nx) = _core(binned, semi_major_axes(sources)), binned.glare.shape
+    core, (_, ny, nx) = _core(binned, semi_major_axis(*sources.T[LN_R:LN_N])), binned.glare.shape
     around = (
         sources[:, PLACE] @ [1, 1j] + 1.5 * core * np.exp(2j * np.pi * np.arange(8) / 8)[:, None]
     )

@@ -6,10 +6,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
 
-from lsbbench.light.models.fitter import Pixels, Priors, fit_sersic
+from lsbbench.light.models.fitter import FLUX, NUCLEUS, Pixels, Priors, fit_sersic
 from lsbbench.light.models.mixture import HIGHEST_N, LOWEST_N, mixture_for
 from lsbbench.light.models.painter import paint
 from lsbbench.light.models.psf import before_pixel
+from lsbbench.light.models.shape import ELLIPTICITY, LN_N, LN_R, SHAPE, elongation, semi_major_axis
 from training import mixtures
 
 FWHM = np.array([3.0, 2.2])
@@ -78,6 +79,54 @@ def test_the_fit_and_its_errors_are_those_of_least_squares_on_the_twin():
     assert chi2 == pytest.approx(2 * oracle.cost, abs=0.5)
     assert (np.abs(best - oracle.x) < 0.3 * errors).all()
     assert_allclose(np.sqrt(np.diag(covariance)), errors, rtol=0.1)
+
+
+def fitted(data, start, terms=2, radius=15.0, weight=1.0, glare=0.0, spread=1e3):
+    """The shape and the (band, term) amounts of a fit with loose priors."""
+    planes = (np.broadcast_to(a, data.shape).astype(np.float32, "C") for a in (data, weight, glare))
+    priors = Priors(start, np.full(6, 1.0) * spread, np.full((len(data), terms), 1e9))
+    best = fit_sersic(Pixels(*planes, 1.0), MIXTURE, start, priors, radius, 40)[0]
+    return best[:SHAPE], best[SHAPE:].reshape(len(data), terms)
+
+
+TRUTH, START = shape_of(15.2, 14.7, 4, 1.2, 0.6, 70), np.array([15, 15, 1, 0, 0, 0.0])
+
+
+def test_a_nucleus_and_a_sloping_sky_are_told_from_the_galaxy():
+    nucleus = twin(np.array([*TRUTH[:2], -8, 0, 0, 0]), [900, 300], 31)
+    slope = 3 * (np.arange(31) - 15) / 15
+    shape, terms = fitted(twin(TRUTH, [2e4, 1e4], 31) + nucleus + 7 + slope, START, NUCLEUS + 1)
+    assert_allclose(shape, TRUTH, atol=0.01)
+    assert_allclose(terms, [[2e4, 7, 3, 0, 900], [1e4, 7, 3, 0, 300]], rtol=0.02, atol=0.05)
+
+
+@pytest.mark.parametrize("how", ["weight", "glare"])
+def test_pixels_without_weight_or_under_glare_do_not_count(how):
+    data, spoilt = twin(TRUTH, [2e4, 1e4], 31), np.zeros((31, 31))
+    spoilt[10:14, 16:22] = 1
+    ignoring = {"weight": 1 - spoilt} if how == "weight" else {"glare": 1e5 * spoilt}
+    assert_allclose(fitted(data + 500 * spoilt, START, **ignoring)[0], TRUTH, atol=0.01)
+    assert abs(fitted(data + 500 * spoilt, START)[0] - TRUTH).max() > 0.3
+
+
+def test_a_large_galaxy_is_fitted_on_blocks_even_across_an_edge():
+    truth = shape_of(12.4, 61.3, 20, 0.9, 0.7, 20)
+    start = np.array([14, 60, 2.5, 0, 0, 0])
+    shape, terms = fitted(twin(truth, [1e5, 2e5], 121), start, radius=60.0)
+    assert (abs(shape - truth) < [0.1, 0.1, 0.01, 0.01, 0.01, 0.02]).all()
+    assert_allclose(terms[:, FLUX], [1e5, 2e5], rtol=0.01)
+
+
+def test_a_narrow_prior_holds_its_value_and_the_bounds_hold_too():
+    held = fitted(twin(TRUTH, [2e4, 1e4], 31), START, spread=np.array([9, 9, 9, 9, 9, 1e-6]))[0]
+    assert held[LN_N] == pytest.approx(0, abs=1e-3)
+    flat_top = np.hypot(*(np.indices((31, 31)) - 15)) < 6
+    assert fitted(np.array([100.0 * flat_top] * 2), START)[0][LN_N] == np.log(LOWEST_N)
+
+
+def test_a_shape_gives_back_its_axes():
+    assert semi_major_axis(*TRUTH[LN_R:LN_N]) == pytest.approx(4)
+    assert elongation(*TRUTH[ELLIPTICITY]) == pytest.approx(1 / 0.6)
 
 
 def test_the_stored_mixtures_are_those_that_the_script_fits():
