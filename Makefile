@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint package model clean
+.PHONY: demo test lint docs package model clean
 
 demo: .venv/.run
 	$(BIN)/lsbbench demo
@@ -16,6 +16,11 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Write the reference from the code, and build the manual as docs/_build/html/index.html.
+docs: .venv/.docs
+	$(BIN)/python docs/reference/generate.py
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs docs/_build/html
+
 # Build the last commit, and run it as a user would install it.
 package:
 	PYTHON=$(PYTHON) .ci/check-package
@@ -26,7 +31,7 @@ model: .venv/.train
 	$(BIN)/python -m training.train
 
 clean:
-	rm -rf .venv
+	rm -rf .venv docs/_build
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lsbbench needs Python 3.11 or later: try make PYTHON=python3.11")'
@@ -36,6 +41,6 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-.venv/.test .venv/.lint .venv/.train: .venv/.%: pyproject.toml | $(BIN)/pip
+.venv/.test .venv/.lint .venv/.docs .venv/.train: .venv/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	@touch $@ .venv/.run

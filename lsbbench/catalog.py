@@ -156,7 +156,7 @@ COMPLETENESS = Spec(
     "", "chance that a galaxy of this r_e and mu_e is selected; NaN beyond the mocks"
 )
 # Named for the bands: a prefix, and a description into which the rest of the name goes.
-_PER_BAND = {
+PER_BAND = {
     "colour_gradient_": Spec("mag/arcsec", "outward slope of the colour profile, bands {}"),
     "colour_": Spec("mag", "difference of the total magnitudes, bands {}"),
     "mag_": Spec("mag", "total magnitude in band {}"),
@@ -209,7 +209,7 @@ def conform(table: Table, specs: Mapping[str, Spec], required: tuple[str, ...], 
 
 
 def _per_band_spec(name: str) -> Spec | None:
-    for prefix, spec in _PER_BAND.items():
+    for prefix, spec in PER_BAND.items():
         if name.startswith(prefix):
             bands = name.removeprefix(prefix)
             bands = bands if prefix == "mag_" else bands.replace("_", " - ")

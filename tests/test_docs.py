@@ -1,6 +1,7 @@
 """The manual's examples run, and its lists are whole."""
 
 import inspect
+import json
 import os
 import re
 import subprocess
@@ -15,6 +16,7 @@ from astropy.table import Table
 from numpy.testing import assert_allclose
 
 import lsbbench
+from docs.reference.generate import pages
 from lsbbench import catalog
 from lsbbench.cli.main import main
 from lsbbench.detectors.rings import rules
@@ -39,24 +41,19 @@ def _images(tmp_path, monkeypatch):
         fits.writeto(f"{band}.fits", image, fits.Header({"MAGZERO": 30, "PIXSCALE": SCALE}))
 
 
-@pytest.mark.parametrize(
-    "specs",
-    [
-        catalog.CANDIDATES,
-        catalog.NGVS_CANDIDATES,
-        catalog.DETECTIONS,
-        catalog.RING_DETECTIONS,
-        catalog.SERSIC_DETECTIONS,
-    ],
-)
-def test_the_catalogue_page_has_every_column_as_the_code_defines_it(specs):
-    for name, spec in specs.items():
-        assert f"| `{name}` | {spec.unit} | {spec.description} |" in page("catalogue")
+def test_the_reference_is_what_the_code_says():
+    """If this fails, run ``make docs``."""
+    assert [path.name for path, text in pages().items() if path.read_text("utf-8") != text] == []
 
 
-def test_the_pipeline_page_has_all_the_evidence():
-    for name, meaning in catalog.EVIDENCE.items():
-        assert f"| `{name}` | {meaning} |" in page("pipeline")
+def test_the_notebook_finds_the_host_and_its_satellites(monkeypatch):
+    monkeypatch.setattr("lsbbench.workflows.completeness.FIGURES", {})  # they are slow to draw
+    names, cells = {}, json.loads((DOCS / "satellites.ipynb").read_text("utf-8"))["cells"]
+    for code in ("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"):
+        exec(code.replace("population.number=16", "population.number=2"), names)
+    host = names["truth"][names["truth"]["kind"] == "host"][0]
+    assert_allclose(list(names["host"]["x", "y"]), list(host["x", "y"]), atol=5)
+    assert names["found"].mean() > 0.8
 
 
 def test_the_catalogue_page_has_every_flag():
@@ -86,7 +83,7 @@ def test_the_python_examples_find_their_galaxies():
     names = {}
     exec("\n".join(examples("python", "python")), names)
     assert_allclose(list(names["selected"]["x", "y"][0]), [100, 100], atol=1)
-    assert_allclose(list(names["from_files"].catalog["x", "y"][0]), GALAXY, atol=1)
+    assert_allclose(list(names["best"]["x", "y"]), GALAXY, atol=1)
     assert [name for name in lsbbench.__all__ if f"| `{name}" not in page("python")] == []
 
 
@@ -130,7 +127,14 @@ def test_the_citation_is_for_this_version():
 
 
 @pytest.mark.parametrize(
-    "path", [DOCS.parent / "README.md", *DOCS.glob("*.md")], ids=lambda p: p.stem
+    "path",
+    [
+        DOCS.parent / "README.md",
+        DOCS.parent / "CHANGELOG.md",
+        *DOCS.glob("*.md"),
+        *DOCS.glob("reference/*.md"),
+    ],
+    ids=lambda p: p.stem,
 )
 def test_every_link_leads_somewhere(path):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text("utf-8")):
@@ -174,4 +178,4 @@ def test_the_source_extractor_page_names_only_our_keys_and_columns():
     rows = re.findall(r"^\| `.*?\| (.*?) \|", text.split("## Columns")[1], re.MULTILINE)
     columns = re.findall(r"`(\w+)`", "".join(rows))
     assert columns
-    assert [name for name in columns if f"| `{name}` |" not in page("catalogue")] == []
+    assert [name for name in columns if f"| `{name}` |" not in page("reference/columns")] == []

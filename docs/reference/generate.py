@@ -1,0 +1,108 @@
+"""Write the pages of the reference that come from the code.
+
+python docs/reference/generate.py
+"""
+
+import inspect
+import json
+from pathlib import Path
+
+from lsbbench import catalog, registry
+from lsbbench.cli.stages import describe_options
+from lsbbench.cli.usage import COMMANDS
+from lsbbench.pipeline import DEFAULT_STAGES
+from lsbbench.settings.options import to_mapping
+from lsbbench.settings.resources import data_root
+
+NOTICE = "<!-- Written by docs/reference/generate.py. Change the code, then run `make docs`. -->"
+KEY_FILES = {
+    "run": "Every search",
+    "data": "The images",
+    "mocks": "Simulations and completeness",
+    "tracking": "Tracking",
+    "review": "Review",
+    "export": "Export",
+}
+
+
+def table(headings, rows):
+    lines = ["| " + " | ".join(map(str, row)) + " |" for row in (headings, *rows)]
+    return "\n".join([lines[0], "|---" * len(headings) + "|", *lines[1:]])
+
+
+def specs(columns):
+    rows = ((f"`{name}`", spec.unit, spec.description) for name, spec in columns.items())
+    return table(("column", "unit", "meaning"), rows)
+
+
+def columns():
+    yield "# Columns"
+    yield "[The catalogue](../catalogue.md) explains the conventions and the flags."
+    yield "## `catalog.fits`"
+    yield specs(catalog.CANDIDATES | {"field": catalog.FIELD})
+    yield "These are named for the bands. A colour is that of two bands adjacent in wavelength."
+    rows = []
+    for prefix, spec in reversed(catalog.PER_BAND.items()):
+        name, bands = ("g", "g") if prefix == "mag_" else ("g_r", "g - r")
+        rows.append((f"`{prefix}{name}`", spec.unit, spec.description.format(bands)))
+    yield table(("example", "unit", "meaning"), rows)
+    yield "[A measurement of completeness](../completeness.md#the-selection-function) adds this."
+    yield specs({"completeness": catalog.COMPLETENESS})
+    yield "`detector=sersic` adds these. They are for the reference band."
+    yield specs(catalog.SERSIC_DETECTIONS)
+    yield "`selector=evidence` adds this."
+    yield specs({"looks_like": catalog.LOOKS_LIKE})
+    yield "`selector=ngvs` adds these."
+    yield specs(catalog.NGVS_CANDIDATES)
+    yield "## `detections.fits`"
+    yield specs(catalog.DETECTIONS | {"field": catalog.FIELD})
+    yield "`detector=rings` adds these. The last three hold an array in each row."
+    yield specs(catalog.RING_DETECTIONS)
+    yield "## The evidence"
+    yield (
+        "`detector=sersic` gives each detection the same columns as it gives the catalogue, for "
+        f"that detection's band. It also adds `ev_look_1` to `ev_look_{len(catalog.LOOKS)}`, which "
+        "describe [the picture of its surroundings](../pipeline.md#selectorevidence), and these:"
+    )
+    yield table(("column", "meaning"), ((f"`ev_{k}`", v) for k, v in catalog.EVIDENCE.items()))
+
+
+def keys():
+    yield "# Keys"
+    yield "Each key with its default. [Configuration](../configuration.md) shows how to set them."
+    for file in sorted((data_root() / "conf" / "keys").iterdir(), key=_place):
+        yield f"## {KEY_FILES[file.stem]}"
+        yield f"```yaml\n{file.read_text('utf-8').strip()}\n```"
+    for kind in registry.KINDS:
+        for name, stage in registry.registered(kind).items():
+            if stage.__module__.startswith("lsbbench."):
+                text, is_default = inspect.getdoc(stage), DEFAULT_STAGES[kind] == name
+                yield f"## `{kind}={name}`"
+                yield text.partition("\n")[0] + f" This is the default {kind}." * is_default
+                meanings, defaults = describe_options(text), to_mapping(stage()).items()
+                rows = [(f"`{kind}.{k}`", f"`{json.dumps(v)}`", meanings[k]) for k, v in defaults]
+                yield table(("key", "default", "meaning"), rows)
+
+
+def _place(file):
+    return list(KEY_FILES).index(file.stem)
+
+
+def commands():
+    yield "# Commands"
+    for name, text in COMMANDS.items():
+        yield f"## `lsbbench {name}`"
+        yield f"```text\n{text.strip()}\n```"
+
+
+def pages():
+    """The text of each page, by its path."""
+    return {
+        Path(__file__).with_name(f"{page.__name__}.md"): "\n\n".join([NOTICE, *page()]) + "\n"
+        for page in (columns, keys, commands)
+    }
+
+
+if __name__ == "__main__":
+    for path, text in pages().items():
+        path.write_text(text, "utf-8")
