@@ -24,6 +24,7 @@ from tests.drawing import GALAXY, SCALE, field_of, galaxy_images, small_pipeline
 from tests.review.browser import command
 
 DOCS = Path(__file__).parents[1] / "docs"
+PAGES = [*DOCS.parent.glob("*.md"), *DOCS.glob("*.md"), *DOCS.glob("reference/*.md")]
 
 
 def page(name):
@@ -126,16 +127,7 @@ def test_the_citation_is_for_this_version():
     assert citation["version"] == lsbbench.__version__
 
 
-@pytest.mark.parametrize(
-    "path",
-    [
-        DOCS.parent / "README.md",
-        DOCS.parent / "CHANGELOG.md",
-        *DOCS.glob("*.md"),
-        *DOCS.glob("reference/*.md"),
-    ],
-    ids=lambda p: p.stem,
-)
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.stem)
 def test_every_link_leads_somewhere(path):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text("utf-8")):
         linked = path.parent / target if target else path
