@@ -2,6 +2,7 @@
 
 import enum
 import html
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -231,4 +232,5 @@ def as_html(catalog: Table, title: str, remarks: Sequence[str] = ()) -> str:
         column.format = ".2f" if column.dtype.kind == "f" else None
     lines = [f"<b>{title}</b>: {headline(catalog)}.", *map(html.escape, remarks)]
     table = best.pformat(max_lines=-1, max_width=-1, html=True) if len(best) else []
+    table = [re.sub("<(t[dh])>", r'<\1 style="padding: 0.1em 0.5em">', line) for line in table]
     return "\n".join([f"<p>{'<br>'.join(lines)}</p>", *table])

@@ -77,7 +77,7 @@ def report(outcome: Outcome) -> None:
     for rate in (k.removeprefix(prefix) for k in summary["metrics"] if k.startswith(prefix)):
         cuts.append(("cut in score", f"≤ {rate}", f"_at_{rate}"))
     show_table(
-        ["rows", "false a deg²", "completeness", *(f"mu_e at {level} %" for level in LEVELS)],
+        ["rows", "false per deg²", "completeness", *(f"mu_e at {level} %" for level in LEVELS)],
         (
             [
                 rows,
@@ -94,7 +94,7 @@ def report(outcome: Outcome) -> None:
     )
     if (real := of("real_selected_per_deg2")) is not None:
         say(FLIP_CAVEAT)
-        say(f"If every row selected in your images were false, it would be {real:.0f} a deg².")
+        say(f"If every row selected in your images were false, it would be {real:.0f} per deg².")
     say(f"Tables, plots and {SELECTION} are in {outcome.folder}; look at grid.png.")
 
 

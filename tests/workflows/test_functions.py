@@ -92,7 +92,7 @@ def test_a_run_a_result_and_a_figure_show_in_a_notebook(run):
     name = run.catalog["name"][0]
     for shown in (run, lsbbench.Pipeline()(FIELD)):
         assert "1 of 1 candidates selected" in repr(shown)
-        assert f"<td>{name}</td>" in shown._repr_html_()
+        assert f">{name}</td>" in shown._repr_html_()
     figure = run.plot(1)
     assert name in figure.get_suptitle()
     assert figure._repr_png_().startswith(b"\x89PNG")
