@@ -1,12 +1,18 @@
-data: # a value here wins over the files'
-  files: [] # FITS images, and any noise maps, masks and PSFs; on the command line, just name them
-  bands: null # names in the files' order, as [g,r,z]; the first is the reference
-  zero_point: null # mag; one value, or one a band
-  psf_fwhm: null # arcsec; one value, or one a band; measured if the files give none either
-  pixel_scale: null # arcsec a pixel
-  noise: null # a noise map, or one a band; none does without
+data: # A value that you set here overrides the value in the files.
+  # FITS images, and any noise maps, masks and PSFs. On the command line, simply list the files.
+  files: []
+  bands: null # band names in the order of the files, such as [g,r,z]; the first is the reference
+  zero_point: null # in mag; one value for all bands, or one for each band
+  # In arcsec: one value for all bands, or one for each band.
+  # The FWHM is measured on stars if neither this key nor the files give it.
+  psf_fwhm: null
+  pixel_scale: null # in arcsec per pixel
+  noise: null # one noise map, or one for each band; write none to use no noise map
   noise_type: null # weight (any multiple of the inverse variance), variance or rms
-  mask: null # a FITS mask or DS9 regions, or one a band; none does without
-  bad_bits: null # the masks' bad bits, by name or by number from 0, as [BAD,SAT] or [0,1]
-  psf: null # an image of the PSF, or one a band; none does without
-  stars: null # a table of stars' positions and magnitudes, as from Gaia; one for all fields
+  mask: null # one FITS mask or DS9 region file, or one for each band; write none to use no mask
+  # The mask bits that mark bad pixels, by name or by number from 0, such as [BAD,SAT] or [0,1].
+  bad_bits: null
+  psf: null # one PSF image, or one for each band; write none to use no PSF image
+  # A table of the positions and magnitudes of stars, for example from Gaia.
+  # The same table is used for all fields.
+  stars: null

@@ -1,28 +1,38 @@
-trial: 0 # simulate: which of the scene's trials to draw
+trial: 0 # for `lsbbench simulate`: the number of the trial to draw
 
-# The rest is for completeness.
-mocks: null # your own table of mocks, in place of a population
-run: null # a finished search, whose catalogue gets the completeness; or just name its folder
-selection: null # a saved selection function to apply to that run, in place of a new measurement
+# The remaining keys are for `lsbbench completeness`.
+mocks: null # your own table of mocks, instead of a population
+# A finished search, whose catalogue gains the column completeness.
+# On the command line, you can simply give its folder.
+run: null
+selection: null # a saved selection function to apply to that run, instead of a new measurement
 
-injection: # into your own images
+injection: # how mocks are added to your own images
   psf:
-    shape: moffat # or gaussian, or image; the width is data.psf_fwhm, or measured
-    beta: 3.0
-    halo: null # {fraction: ..., slope: ..., radius: ...}
-    files: [] # for shape=image: one FITS file, or one a band
-  gain: [] # electrons a count, to add the mocks' photon noise; one value, or one a band
+    shape: moffat # moffat, gaussian or image; the FWHM is data.psf_fwhm, or is measured
+    beta: 3.0 # the beta of the Moffat profile
+    halo: null # a power-law halo, given as {fraction: ..., slope: ..., radius: ...}
+    files: [] # for shape=image: one FITS file for all bands, or one for each band
+  # In electrons per count: one value for all bands, or one for each band.
+  # If you set the gain, the photon noise of the mocks is added.
+  gain: []
 
 evaluation:
-  axes: [] # two mock parameters; by default the population's grid, or else [r_e, mu_e]
-  bins: [4, 8] # cells along an axis that is not gridded
-  confidence: 0.68 # of the binomial intervals
-  large_r_e: 3.0 # arcsec; the overall limits are for mocks at least this large
-  false_rates: [100.0, 1000.0] # a square degree; completeness is reported at each
+  # The two parameters on the axes of the completeness grid.
+  # The default is the population's own grid, or else [r_e, mu_e].
+  axes: []
+  bins: [4, 8] # the number of cells along each axis, unless the mocks already lie on a grid
+  confidence: 0.68 # the confidence level of the binomial intervals
+  large_r_e: 3.0 # in arcsec; the limits mu50 and mu90 use only mocks at least this large
+  # In false detections per square degree. The completeness is reported at each of these rates.
+  false_rates: [100.0, 1000.0]
   match:
-    radius: 1.5 # arcsec; a row must lie this close to the mock,
-    radius_r_e: 0.5 # or within this many of its half-light radii,
-    size_factor: 2.5 # and have its r_e right to this factor
-    least_gain: 0.75 # mag by which a mock must brighten a row that was there without it
-    lookalike_r_e: 1.5 # arcsec; a scene's background galaxy that is this large
-    lookalike_mu_e: 24.0 # mag/arcsec²; and this faint is no false detection
+    # A row matches a mock if it lies within the larger of these two radii.
+    radius: 1.5 # in arcsec
+    radius_r_e: 0.5 # in units of the mock's r_e
+    size_factor: 2.5 # the measured and the true r_e must also agree within this factor
+    # If the row also exists without the mock, the mock must make it this much brighter.
+    least_gain: 0.75 # in mag
+    # In a scene, a background galaxy at least this large and this faint is not a false detection.
+    lookalike_r_e: 1.5 # in arcsec
+    lookalike_mu_e: 24.0 # in mag/arcsec²

@@ -1,10 +1,11 @@
-# For review.
-port: 8791 # on 127.0.0.1; 0 for any free one
-reviewer: null # whose verdicts these are; by default your login name
-table: null # positions to review in place of a run's candidates
+# These keys are for `lsbbench review`.
+port: 8791 # the port of the page on 127.0.0.1; 0 chooses any free port
+reviewer: null # the name under which the verdicts are saved; by default, your login name
+table: null # a table of positions to review instead of the candidates of a run
 
 review:
-  # The first says that it is a galaxy; the keys 1 to 9 and 0 give them in this order.
+  # The first category means that the candidate is a galaxy.
+  # On the keyboard, 1 to 9 and 0 choose the categories in this order.
   categories: [lsb, multiple, noise, halo, stripe, background, track, saturated, unsure]
-  mocks: 0 # how many to inject; those that the pipeline finds are mixed in blind
-  serve: true # false only prints the counts, the agreement and the completeness
+  mocks: 0 # the number of mocks to inject; the detected mocks are hidden among the candidates
+  serve: true # false prints the counts, the agreement and the completeness, and shows no page

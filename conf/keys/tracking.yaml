@@ -1,4 +1,5 @@
-tracking: # MLflow
-  enabled: null # by default every completeness job, and a search if uri is set
-  uri: null # by default $MLFLOW_TRACKING_URI, or else sqlite:///mlflow.db
-  experiment: lsbbench
+tracking: # Logging to MLflow.
+  # By default, `lsbbench completeness` always logs, and a search logs only if uri is set.
+  enabled: null
+  uri: null # the MLflow store; by default $MLFLOW_TRACKING_URI, or else sqlite:///mlflow.db
+  experiment: lsbbench # the name of the MLflow experiment
