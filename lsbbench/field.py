@@ -74,7 +74,7 @@ class Field:
     bands
         A `Band` for each image.
     pixel_scale
-        In arcsec a pixel.
+        In arcsec per pixel.
     noise
         The standard deviation of a sky pixel; None until measured. (band, 1, 1) is taken as it is.
         A (band, y, x) map need only be right up to a factor: a pipeline measures each band's.
@@ -211,7 +211,9 @@ class Field:
 
         names = [bands] if isinstance(bands, str) else list(bands)
         if len(names) != count:
-            raise InputError(f"bands must list {count} names, one an image; it lists {len(names)}.")
+            raise InputError(
+                f"bands must list {count} names, one per image; it lists {len(names)}."
+            )
         zero_points = map(float, per_band(zero_point, count, "zero_point"))
         described = tuple(map(Band, names, zero_points, per_band(psf_fwhm, count, "psf_fwhm")))
         return cls(stack, good, described, float(pixel_scale), sigma, wcs)
@@ -288,16 +290,18 @@ def _scale_of(given: float | None, wcs: WCS | None) -> float:
         return given
     implied = float(wcs.proj_plane_pixel_area().to_value("arcsec2")) ** 0.5
     if given is not None and abs(given / implied - 1) > SCALE_TOLERANCE:
-        log.warning("pixel_scale=%g is used, but the WCS has %.4g arcsec a pixel.", given, implied)
+        log.warning(
+            "pixel_scale=%g is used, but the WCS has %.4g arcsec per pixel.", given, implied
+        )
     return implied if given is None else given
 
 
 def per_band(given: Any, count: int, key: str) -> list[Any]:
-    """Return one value a band, from a single value or from a list with one a band."""
+    """Return one value per band, from a single value or from a list with one per band."""
     values = list(given) if np.ndim(given) else [given]
     if len(values) not in (1, count):
         raise InputError(
             f"{key} lists {len(values)} values for {count} band{'s' * (count > 1)}. "
-            "Give one value, or one a band."
+            "Give one value, or one per band."
         )
     return values * (count // len(values))

@@ -13,4 +13,4 @@ mocks:
   colour: [normal, 0.65, 0.2] # g - i
   clumps: [choice, 0, 0, 4, 8]
   trials: 1 # fields
-  placement: {density: 1600} # a square degree
+  placement: {density: 1600} # per square degree

@@ -9,7 +9,7 @@ depth: [26.8, 26.3, 25.8] # the noise of one pixel, mag/arcsec²
 sky_mu: [22.0, 21.2, 20.3] # mag/arcsec²
 noise: {model: poisson}
 galaxies: {brightest: 19.5, faintest: 26} # i magnitudes
-stars: {density: 3000, brightest: 16.5, faintest: 24} # a square degree to i = 20; i magnitudes
+stars: {density: 3000, brightest: 16.5, faintest: 24} # per square degree to i = 20; i magnitudes
 mocks:
   mu_0: [grid, 24.3, 24.6, 24.9, 25.2, 25.5, 26.6] # central, in g, mag/arcsec²
   scale_length: [uniform, 3.2, 4.8] # arcsec

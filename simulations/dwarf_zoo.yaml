@@ -5,7 +5,7 @@ pixel_scale: 0.36 # arcsec
 depth: [26.7, 26.4, 25.8] # the noise of one pixel, mag/arcsec²
 draft: true
 galaxies: {brightest: 14, faintest: 25.5, structured: 18.7} # i magnitudes
-stars: {density: 1500, bright: 13} # a square degree to i = 20; one more, its i magnitude
+stars: {density: 1500, bright: 13} # per square degree to i = 20; one more, its i magnitude
 groups: {count: 1}
 ghosts: null
 stripes: null

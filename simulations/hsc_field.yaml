@@ -14,4 +14,4 @@ mocks:
   colour: [normal, 0.65, 0.2] # g - i
   clumps: [choice, 0, 0, 4, 8]
   trials: 1 # fields
-  placement: {density: 3570} # a square degree
+  placement: {density: 3570} # per square degree

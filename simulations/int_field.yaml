@@ -15,4 +15,4 @@ mocks:
   axis_ratio: [uniform, 0.4, 1]
   colour: [normal, 0.9, 0.15] # g - i
   trials: 1 # fields
-  placement: {density: 1000} # a square degree
+  placement: {density: 1000} # per square degree

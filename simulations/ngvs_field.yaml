@@ -15,7 +15,7 @@ saturation: 10000 # above the sky, over the pixel noise
 noise: {model: poisson, correlation: 0.05} # between neighbouring pixels
 
 galaxies: {brightest: 15, faintest: 27} # i magnitudes
-stars: {density: 1500, bright: [11.5, 13]} # a square degree to i = 20; two more, i magnitudes
+stars: {density: 1500, bright: [11.5, 13]} # per square degree to i = 20; two more, i magnitudes
 ghosts: {count: 2}
 stripes: {count: 4}
 trails: {count: 1}
@@ -29,4 +29,4 @@ mocks:
   nucleus: [uniform, 3.5, 6] # magnitudes fainter than the galaxy
   nucleated: 0.25 # the share that has one
   trials: 1 # fields
-  placement: {density: 3570} # a square degree
+  placement: {density: 3570} # per square degree

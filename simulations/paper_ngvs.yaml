@@ -2,4 +2,4 @@
 base: ngvs_field
 mocks:
   base: ngvs
-  placement: {density: 3570, margin: 70} # a square degree; pixels from the edges
+  placement: {density: 3570, margin: 70} # per square degree; pixels from the edges

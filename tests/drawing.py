@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from lsbbench import Field, Pipeline, stage
 
-SCALE, ZERO_POINT, FWHM = 0.4, 30.0, 1.0  # arcsec a pixel, mag, arcsec
+SCALE, ZERO_POINT, FWHM = 0.4, 30.0, 1.0  # arcsec per pixel, mag, arcsec
 # The quadtree as the paper has it, on the pixels themselves.
 PLAIN_TREE = {"scales": [], "shifts": 1, "tolerance": 1e-5, "sample": 1_000_000}
 

@@ -90,7 +90,7 @@ def report(outcome: Outcome) -> None:
     )
     say(
         f"Limits are in {summary['band']}, for r_e ≥ {summary['large_r_e']:g}″. "
-        f"One false detection counts as {figure(one, 0 if one > 10 else 2)} a square degree."
+        f"One false detection counts as {figure(one, 0 if one > 10 else 2)} per square degree."
     )
     if (real := of("real_selected_per_deg2")) is not None:
         say(FLIP_CAVEAT)

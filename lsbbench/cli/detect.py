@@ -60,7 +60,7 @@ def describe_search(summary: dict[str, Any]) -> None:
     extent = " of ".join(dict.fromkeys(f"{each * factor:.{digits}g}" for each in areas))
     say(
         f"Searched {extent} {unit}"
-        f"{f' in {split}' * bool(split)}, at {summary['pixel_scale']:.3g}″ a pixel:"
+        f"{f' in {split}' * bool(split)}, at {summary['pixel_scale']:.3g}″ per pixel:"
     )
     for band in summary["bands"]:
         say(

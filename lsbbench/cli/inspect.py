@@ -121,7 +121,7 @@ def _band_rows(reading: Reading, band: BandReading, quality: Quality) -> Iterato
     elif not band.psf_fwhm:
         yield "PSF FWHM", "no star was found: set data.psf_fwhm", measured
     if quality.sigma:
-        yield "sky", f"{quality.sky:.4g} ± {quality.sigma:.4g} a pixel", measured
+        yield "sky", f"{quality.sky:.4g} ± {quality.sigma:.4g} per pixel", measured
     if quality.sigma and scale and band.zero_point:
         limit = depth(band.zero_point.value, quality.sigma * quality.gain, scale.value)
         yield (

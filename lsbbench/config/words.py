@@ -14,7 +14,7 @@ LITERAL_KEYS = (
 )
 # Of those, the keys whose values a sweep may list.
 SWEPT_KEYS = ("mocks", "data.stars")
-# Keys that take a path, or a list with one a band.
+# Keys that take a path, or a list with one per band.
 PATH_LIST_KEYS = ("data.noise", "data.mask", "data.psf")
 
 

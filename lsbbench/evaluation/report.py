@@ -45,7 +45,7 @@ class EvaluationOptions:
     large_r_e
         The overall limits in mu_e are for mocks at least this large, in arcsec.
     false_rates
-        False detections a square degree at which completeness is reported.
+        False detections per square degree at which completeness is reported.
     """
 
     axes: tuple[str, ...] = ()

@@ -36,7 +36,7 @@ class SlurmOptions:
 
     def __post_init__(self) -> None:
         require_at_least(1, jobs=self.jobs, cores=self.cores)
-        if ":" not in self.walltime:  # YAML reads a bare 12:00:00 as 43200, and SLURM as minutes
+        if ":" not in self.walltime:  # SLURM would read a plain number as minutes
             raise OptionError(f"walltime must be like '01:00:00', in quotes, not {self.walltime}.")
 
     def arguments(self) -> dict[str, Any]:

@@ -33,7 +33,7 @@ def write_cutout(images: ImageSet, row: Row, path: Path) -> None:
     place = images.wcs[rows, columns].to_header(relax=True) if images.wcs else fits.Header()
     place["LTV1"] = -columns.start, "x here, less x in the whole image"
     place["LTV2"] = -rows.start, "y here, less y in the whole image"
-    place["PIXSCALE"] = images.pixel_scale, "[arcsec] a pixel"
+    place["PIXSCALE"] = images.pixel_scale, "[arcsec] per pixel"
 
     primary = fits.PrimaryHDU()
     primary.header["OBJECT"] = ascii_text(row["name"])

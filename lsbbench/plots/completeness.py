@@ -198,7 +198,7 @@ def _draw_curves(
     right.update_datalim([(factor / tradeoff.meta["area_deg2"], 0) for factor in (0.8, 10)])
     source = " (flipped image)" if "caveat" in tradeoff.meta else ""
     right.set(xscale="log", ylim=(0, 1.03), ylabel="completeness above a cut in score")
-    right.set_xlabel(f"false detections a square degree{source}")
+    right.set_xlabel(f"false detections per square degree{source}")
 
 
 def _measured_against_true(

@@ -73,7 +73,7 @@ class BasicPrepare:
         prepared = replace(prepared, bands=_with_psf(prepared))
         for band, sigma in zip(prepared.bands, prepared.sigma, strict=True):
             log.info(
-                "%s: noise %.4g a pixel, PSF FWHM %.2f arcsec", band.name, sigma, band.psf_fwhm
+                "%s: noise %.4g per pixel, PSF FWHM %.2f arcsec", band.name, sigma, band.psf_fwhm
             )
         return prepared
 

@@ -72,7 +72,7 @@ class Canvas:
         self._by_kind: dict[str, Floats] = defaultdict(lambda: np.zeros(padded, np.float32))
 
     def scatter(self, density: float, border: float, rng: np.random.Generator) -> Floats:
-        """Return (x, y) rows at `density` a square degree, out to `border` arcsec off the image."""
+        """Return (x, y) rows at `density` per square degree, out to `border` arcsec off the image."""
         pad = border / self.field.pixel_scale
         extent = np.array(self.field.shape[::-1]) + 2 * pad
         count = rng.poisson(density * extent.prod() * (self.field.pixel_scale / 3600) ** 2)
@@ -100,7 +100,7 @@ class Canvas:
         return Grid(centre, reach, max(int(step), 1), self.field.shape)
 
     def add_map(self, kind: str, grid: "Grid", values: Floats, amount: ArrayLike) -> None:
-        """Add a map, or one a band, on the points of `grid`, times each band's `amount`."""
+        """Add a map, or one per band, on the points of `grid`, times each band's `amount`."""
         fine = enlarge(values.astype(np.float32), grid.step)
         self._add(kind, *grid.corner, fine, np.asarray(amount))
 

@@ -115,7 +115,7 @@ def sketch_galaxies(canvas: Canvas, given: Columns) -> None:
 
 
 def _cumulative_counts(mag_i: Floats) -> Floats:
-    """Return the number of galaxies a square degree that are brighter than `mag_i`."""
+    """Return the number of galaxies per square degree that are brighter than `mag_i`."""
     turn = (_BRIGHT_SLOPE - _FAINT_SLOPE) * np.minimum(mag_i - _KNEE, 0)
     return np.asarray(_COUNT_AT_25 * 10 ** (_FAINT_SLOPE * (mag_i - 25) + turn))
 

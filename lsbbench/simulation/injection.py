@@ -48,11 +48,11 @@ def inject(
     psf
         A shape for the field's PSF widths (Moffat by default), or a model for each band.
     gain
-        Electrons a unit of the image, one value or one a band, to add the mocks' photon noise.
+        Electrons per unit of the image, one value or one per band, to add the mocks' photon noise.
     correlation
         The lag-1 correlation of that noise.
     saturation
-        The highest value that a pixel can hold, one value or one a band.
+        The highest value that a pixel can hold, one value or one per band.
     rng
         Draws the photon noise. Needed with `gain`.
     draft

@@ -32,7 +32,7 @@ class Instrument:
     size
         The side, in pixels.
     pixel_scale
-        In arcsec a pixel.
+        In arcsec per pixel.
     bands, n_bands
         The names, the reference first; and how many of them to use (None for all).
     zero_point
@@ -106,7 +106,7 @@ class Instrument:
             if len(values) not in (0, 1, count):
                 raise OptionError(
                     f"{key} lists {len(values)} values, and bands {count}. "
-                    "Give one value, or one a band."
+                    "Give one value, or one per band."
                 )
 
     @property
@@ -123,7 +123,7 @@ class Instrument:
 
     @property
     def gains(self) -> list[float] | None:
-        """Electrons a unit of the image in each band in use; None if the noise is Gaussian."""
+        """Electrons per unit of the image in each band in use; None if the noise is Gaussian."""
         return list(self.sky_levels / self.sigmas**2) if self.noise.model == "poisson" else None
 
     @property

@@ -37,7 +37,7 @@ class Noise:
 def photon_noise(
     light: Floats, gain: float, rng: np.random.Generator, *, draft: bool = False
 ) -> Floats:
-    """Return counted minus expected light, at `gain` electrons a unit. A `draft` is Gaussian."""
+    """Return counted minus expected light, at `gain` electrons per unit. A `draft` is Gaussian."""
     if draft:
         sigma = np.sqrt(np.maximum(light, 0) / float(gain))
         return np.asarray(sigma * rng.standard_normal(light.shape, np.float32))

@@ -26,7 +26,7 @@ class PsfShape:
     halo
         A power-law halo around a Moffat or Gaussian core, or None.
     files
-        For ``image``: a FITS file, or one a band, with a centred star on the data's pixel scale.
+        For ``image``: a FITS file, or one per band, with a centred star on the data's pixel scale.
     """
 
     shape: Literal["moffat", "gaussian", "image"] = "moffat"

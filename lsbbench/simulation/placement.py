@@ -79,7 +79,7 @@ class Placement:
             raise OptionError("centre takes one mock an image: make per_image and density null.")
 
     def capacity(self, r_e: Floats, field: Field) -> int:
-        """Return the number of mocks an image, given a fair sample of their `r_e` in arcsec."""
+        """Return the number of mocks per image, given a fair sample of their `r_e` in arcsec."""
         if self.centre:
             return 1
         rows, columns = field.shape

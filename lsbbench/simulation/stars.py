@@ -25,7 +25,7 @@ class Stars:
     Parameters
     ----------
     density
-        Stars a square degree brighter than i = 20.
+        Stars per square degree brighter than i = 20.
     slope
         Of the logarithm of the counts.
     brightest, faintest

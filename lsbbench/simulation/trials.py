@@ -124,12 +124,12 @@ class FieldTrials(Trials):
     seed
         Decides the mocks.
     noise, psf_fwhm
-        The measured noise of a pixel, and the PSF's FWHM in arcsec; one value or one a band. By
+        The measured noise of a pixel, and the PSF's FWHM in arcsec; one value or one per band. By
         default, the field's own.
     psf
         The PSF's shape (Moffat by default), or a model for each band.
     gain
-        Electrons a unit of the image, to add the mocks' photon noise.
+        Electrons per unit of the image, to add the mocks' photon noise.
     placement
         For a table without positions.
     """

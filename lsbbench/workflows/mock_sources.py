@@ -40,7 +40,7 @@ Mocks: TypeAlias = Table | PathLike
 
 @dataclass(frozen=True)
 class InjectionOptions:
-    """The ``injection.*`` keys: the PSF's shape, and electrons a count for photon noise."""
+    """The ``injection.*`` keys: the PSF's shape, and electrons per count for photon noise."""
 
     psf: PsfShape = field(default_factory=PsfShape)
     gain: tuple[float, ...] = ()

@@ -16,7 +16,7 @@ from tests.files import BARE, IMAGE, assert_same_pixels, tan, write
 
 pytestmark = pytest.mark.usefixtures("_in_folder")
 
-PAGE = Path(__file__).parents[2] / "docs" / "your-data.md"
+PAGE = Path(__file__).parents[2] / "docs" / "reference" / "inputs.md"
 ACS = {"PHOTFLAM": 7.0e-20, "PHOTPLAM": 8045.0, "PHOTZPT": -21.1, "EXPTIME": 100}
 ACS_FLUX = 7.0e-20 * units.Unit("erg / (s cm2 AA)")
 ACS_AB = ACS_FLUX.to_value(units.ABmag, units.spectral_density(8045 * units.AA))

@@ -185,11 +185,11 @@ def read_field(
     bands
         The bands' names, in order. The first is the reference.
     zero_point, psf_fwhm
-        One value, or one a band; the FWHM in arcsec.
+        One value, or one per band; the FWHM in arcsec.
     pixel_scale
-        In arcsec a pixel.
+        In arcsec per pixel.
     noise, mask, psf
-        One file, or one a band, in place of what would be found; ``"none"`` does without.
+        One file, or one per band, in place of what would be found; ``"none"`` uses no file.
     noise_type
         ``"weight"`` (any multiple of the inverse variance), ``"variance"`` or ``"rms"``.
     bad_bits

@@ -64,7 +64,7 @@ class Reading:
         first, missing = self.bands[0].image, []
         if self.pixel_scale is None:
             missing.append(
-                f"{first.label} gives no pixel scale. Set data.pixel_scale, in arcsec a pixel."
+                f"{first.label} gives no pixel scale. Set data.pixel_scale, in arcsec per pixel."
             )
         if bare := [band.image for band in self.bands if band.zero_point is None]:
             labels = ", ".join(dict.fromkeys(image.label for image in bare))

@@ -78,7 +78,7 @@ def write_images(field: Field, folder: Path) -> list[Path]:
         header = field.wcs.to_header(relax=True) if field.wcs else fits.Header()
         header["BAND"] = band.name
         header["MAGZERO"] = (band.zero_point, "[mag] of one count")
-        header["PIXSCALE"] = (field.pixel_scale, "[arcsec] a pixel")
+        header["PIXSCALE"] = (field.pixel_scale, "[arcsec] per pixel")
         if band.psf_fwhm:
             header["PSF_FWHM"] = (band.psf_fwhm, "[arcsec]")
         paths.append(folder / f"{band.name}.fits")

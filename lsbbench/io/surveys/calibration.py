@@ -28,7 +28,7 @@ NOISIEST, QUIETEST = 13, 36
 
 
 def zero_point(header: fits.Header, label: str, band: str, scale: float | None) -> Found | None:
-    """The magnitude of one count, for an image of `scale` arcsec a pixel."""
+    """The magnitude of one count, for an image of `scale` arcsec per pixel."""
     readings = []
     for convention in ZERO_POINTS:
         cards = Cards(header, scale)

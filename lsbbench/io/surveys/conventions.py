@@ -1,6 +1,6 @@
 """What the surveys write in their headers and file names. To add a survey, add to these tables.
 
-A test holds the tables of docs/your-data.md to them.
+A test holds the tables of docs/reference/inputs.md to them.
 """
 
 from collections.abc import Callable

@@ -53,7 +53,7 @@ class HMTSegmenter:
         The posterior is averaged over this many shifted trees, which smooths their borders away.
     band_levels
         The level of the tree at which each band enters: at level n, as means of 2ⁿ × 2ⁿ pixels.
-        One value, or one a band. Raise it for a band of much poorer resolution.
+        One value, or one per band. Raise it for a band of much poorer resolution.
     faintest
         The mean at which EM starts class 1, in σ.
     min_contrast
