@@ -37,7 +37,7 @@ def main():
             times[name] = min(timeit.repeat(step, number=1, repeat=5)) / args.size**2 * 1e9
             ratio = times[name] / times["compiled"]
             print(
-                f"{name:15}{times[name]:6.1f} ns a pixel{ratio:6.1f} ×   log L {log_likelihood:.6f}"
+                f"{name:15}{times[name]:6.1f} ns/pixel{ratio:6.1f} ×   log L {log_likelihood:.6f}"
             )
 
 

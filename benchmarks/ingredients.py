@@ -66,7 +66,7 @@ def search(source):
 def main():
     sources = [Path(word) for word in sys.argv[1:]] or list(range(1, 9))
     results, areas = zip(*(value for _, value in run_jobs(search, sources, None)), strict=True)
-    print("| change |", " | ".join(f"at {rate} false a deg²" for rate in FALSE_RATES), "|")
+    print("| change |", " | ".join(f"at {rate} false per deg²" for rate in FALSE_RATES), "|")
     for change in CHANGES:
         true, false = (np.concatenate([each[change][k] for each in results]) for k in (0, 1))
         cuts = [*np.sort(false)[::-1], *[-np.inf] * max(FALSE_RATES)]

@@ -1,4 +1,4 @@
-"""Search 20,000² pixels in three bands, and compare the time a pixel with that of one field.
+"""Search 20,000² pixels in three bands, and compare the time per pixel with that of one field.
 
 python -m benchmarks.square_degree [FOLDER ...]
 
@@ -58,7 +58,7 @@ def main():
                 paces.append(1e9 * seconds / width**2)
                 written = sum(path.stat().st_size for path in Path(scratch, "run").iterdir())
                 print(
-                    f"{width}², {cores} cores: {seconds:.1f} s, {paces[-1]:.0f} ns a pixel, "
+                    f"{width}², {cores} cores: {seconds:.1f} s, {paces[-1]:.0f} ns per pixel, "
                     f"{memory:.2f} GB in the largest process, {written / 1e6:.1f} MB written",
                     flush=True,
                 )

@@ -101,7 +101,7 @@ def _fit_stars(image: Floats, valid: Mask) -> Floats:
         return np.empty((0, 3))
     boxes = (np.s_[y - _HALF : y + _HALF + 1, x - _HALF : x + _HALF + 1] for x, y in places)
     widths = np.array([_moffat_fwhm(image[box]) for box in boxes])
-    return np.column_stack([places, widths])[np.isfinite(widths)]
+    return np.asarray(np.column_stack([places, widths])[np.isfinite(widths)])
 
 
 def _compact_peaks(image: Floats, valid: Mask) -> list[tuple[int, int]]:

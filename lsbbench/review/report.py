@@ -68,7 +68,7 @@ def _completeness(entry: dict[str, Any]) -> ReportTable:
     shares = ["pipeline", "eye", "pipeline × eye", f"{_percent(CONFIDENCE)} interval"]
     remark = "The eye is the share of the selected mocks that the reviewer called galaxies."
     if left := whole["found"] - whole["judged"]:
-        remark += f" Not judged yet: {left}. If those rank lower, this flatters the eye."
+        remark += f" Not judged yet: {left}. If those rank lower, the eye's share is too high."
     title = f"Completeness with {entry['reviewer']}'s eye"
     return ReportTable(title, ["mu_e", *counts, *shares], rows, remark)
 

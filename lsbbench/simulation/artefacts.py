@@ -27,7 +27,7 @@ class Artefacts:
     width
         In arcsec.
     level
-        The intensity a pixel, in units of the noise.
+        The intensity per pixel, in units of the noise.
     """
 
     count: int

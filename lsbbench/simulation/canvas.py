@@ -19,7 +19,7 @@ from lsbbench.simulation.photometry import Columns, colour_term
 from lsbbench.simulation.truth import truth_table
 
 LAYERS = ("outskirts", "cirrus", "star_light", "artefact", "blend")
-# A sketched profile ends at this intensity a pixel, in σ, or at this share of its light.
+# A sketched profile ends at this intensity per pixel, in σ, or at this share of its light.
 _FLOOR, _ENCLOSED = 0.004, (0.98, 0.9995)
 # A source smaller than the PSF and fainter than this, in σ, is sketched as dots of the second flux.
 _DOTTED, _DOT = 400.0, 2.0
@@ -72,7 +72,7 @@ class Canvas:
         self._by_kind: dict[str, Floats] = defaultdict(lambda: np.zeros(padded, np.float32))
 
     def scatter(self, density: float, border: float, rng: np.random.Generator) -> Floats:
-        """Return (x, y) rows at `density` per square degree, out to `border` arcsec off the image."""
+        """Return (x, y) rows at `density` per deg², out to `border` arcsec off the image."""
         pad = border / self.field.pixel_scale
         extent = np.array(self.field.shape[::-1]) + 2 * pad
         count = rng.poisson(density * extent.prod() * (self.field.pixel_scale / 3600) ** 2)

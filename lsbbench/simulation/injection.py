@@ -112,7 +112,7 @@ def _sketched(field: Field, mocks: Table, psfs: Sequence[Psf]) -> Iterator[tuple
 
 
 def faintest_intensity(band: Band, pixel_scale: float) -> float:
-    """Return the intensity a pixel down to which sources are drawn."""
+    """Return the intensity per pixel down to which sources are drawn."""
     return float(10 ** (0.4 * (band.zero_point - _FAINTEST_MU)) * pixel_scale**2)
 
 

@@ -34,7 +34,7 @@ class Light:
     mu_e, mu_0
         The mean surface brightness inside r_e; the central one; in mag/arcsec².
     mu_e_sigma, mu_0_sigma
-        The same two as intensities a pixel, in units of a pixel's noise.
+        The same two as intensities per pixel, in units of a pixel's noise.
     r_e, scale_length
         The half-light semi-major axis; that over 1.678; in arcsec.
     r_e_fwhm

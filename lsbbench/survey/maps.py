@@ -172,7 +172,7 @@ def _write(
             if several:
                 header["EXTNAME"] = field.source.name
             header.update(binned_cards(grid.wcs, binning) if grid.wcs else {})
-            header.update(cards, PIXSCALE=(grid.pixel_scale * binning, "[arcsec] a pixel"))
+            header.update(cards, PIXSCALE=(grid.pixel_scale * binning, "[arcsec] per pixel"))
             file.write(header.tostring().encode())
             start, width = file.tell(), shape[1] * kind.itemsize
             for (rows, columns), pixels in pieces:

@@ -113,7 +113,7 @@ def displacement(plane: Entry, image: Entry, wcs: WCS) -> float:
 
 
 def wcs_pixel_scale(wcs: WCS) -> float:
-    """Arcsec a pixel, in the projection plane."""
+    """Arcsec per pixel, in the projection plane."""
     return float(np.sqrt(abs(np.linalg.det(wcs.pixel_scale_matrix))) * 3600)
 
 

@@ -86,7 +86,7 @@ def unread_zero_point(header: fits.Header) -> str:
 
 
 def stated_scale(header: fits.Header) -> Found | None:
-    """Arcsec a pixel, from a card of its own."""
+    """Arcsec per pixel, from a card of its own."""
     for card in SCALE_CARDS:
         if 1e-4 < (value := number(header, card) or 0) < 3600:
             return Found(value * (3600 if "deg" in comment(header, card) else 1), card)

@@ -58,7 +58,7 @@ def render_sersic(
     shape
         (rows, columns) of the image that the stamp is part of.
     floor
-        Draw bright profiles further out than usual: to this intensity a pixel.
+        Draw bright profiles further out than usual: to this intensity per pixel.
     dtype
         Of the result. float32 is about twice as fast.
     """
@@ -92,7 +92,7 @@ def render_point(
 ) -> Stamp:
     """Draw a point source at 0-based (`x`, `y`) in an image of `shape`.
 
-    Its wings are drawn until they fall to an intensity of `floor` a pixel.
+    Its wings are drawn until they fall to an intensity of `floor` per pixel.
     """
     reach = np.array(psf.reach(floor / abs(flux)) if flux else 0)
     rows = _span(np.array(y), reach, 0, shape[0])

@@ -66,7 +66,7 @@ class HMTSegmenter:
     max_iterations
         EM stops here if it has not converged.
     tolerance
-        EM has converged when a step gains less than this in log-likelihood a pixel.
+        EM has converged when a step gains less than this in log-likelihood per pixel.
     sample
         EM sees about this many pixels, spread over the image. The map is made from all.
     """
