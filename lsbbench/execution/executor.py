@@ -1,6 +1,7 @@
 """The one way to run independent jobs: on this machine's cores, or on a cluster."""
 
 import logging
+import multiprocessing
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Self, TypeVar
 
@@ -51,6 +52,7 @@ class Executor:
         here when it ends, under its ``label`` if it has one. Warnings go without the label, so
         that those of many jobs can be shown once; but those of a ``quiet`` job are only noted.
         """
+        here |= multiprocessing.current_process().daemon  # a pool's worker may start no others
         if here and not self._cluster.wanted:
             attempts: Iterable[Any] = ((job, attempt(function, job)) for job in jobs)
         else:

@@ -1,5 +1,6 @@
 """Searches, measurements and exports from a script."""
 
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -139,6 +140,18 @@ def test_a_script_without_a_main_guard_runs_once_on_tiles():
     done = subprocess.run([sys.executable, "script.py"], env=environment, capture_output=True)
     assert done.stdout == b"2 1\n", done.stderr
     assert b"2 of 2 tiles" in done.stderr
+
+
+def count_selected(field):
+    run = lsbbench.detect(field, "tiles.size=384", "tiles.overlap=128", workers=2)
+    return run.summary["tiles"], run.catalog["selected"].sum()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_search_runs_inside_a_worker_of_the_users_own_pool():
+    field = observed(galaxy(3000, 12, (256, 100), shape=(200, 500)))
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply(count_selected, [field]) == (2, 1)
 
 
 def test_an_injected_mock_has_its_flux_and_the_field_is_left_alone():
