@@ -23,12 +23,10 @@ from lsbbench.selectors.evidence import EvidenceSelector
 from lsbbench.selectors.network import FILE, Network
 from training.examples import PROBE, examples, probe
 
-CHANNELS, NETWORKS, UNITS = (16, 24, 32), 4, 40
+CHANNELS, NETWORKS, UNITS = (16, 24, 32), 4, 64
 BATCH, RATE, DECAY = 256, 4e-3, 0.08
 # How much the kind of an impostor and the cirrus flag count, beside telling dwarfs from the rest.
 SIDE_TASKS = 0.3
-# An impostor counts this many times, since the simulations hold far more dwarfs than the sky does.
-RARITY = 2.0
 # The share of examples that are shown without their picture, so that the evidence holds up alone.
 BLINDFOLD = 0.15
 
@@ -68,7 +66,6 @@ def loss(outputs, kind, cirrus, weight):
     either = torch.where(dwarf, chances[..., 0], chances[..., 1:].logsumexp(-1))
     which = chances[:, torch.arange(len(kind)), kind] - either
     flag = nn.functional.logsigmoid(outputs[..., -1] * (2 * cirrus - 1))
-    weight = weight * torch.where(dwarf, 1, RARITY)
     return -(weight * (either + SIDE_TASKS * (which + flag))).mean()
 
 
@@ -124,7 +121,7 @@ def gather(cache, numbers):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--fields", type=int, default=500)
-    parser.add_argument("--epochs", type=int, default=20)
+    parser.add_argument("--epochs", type=int, default=36)
     parser.add_argument("--cache", type=Path)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
