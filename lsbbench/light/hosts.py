@@ -8,7 +8,8 @@ from scipy import ndimage
 from scipy.optimize import isotonic_regression
 
 from lsbbench.imaging.arrays import Floats
-from lsbbench.imaging.blocks import block_median, median_of_finite
+from lsbbench.imaging.blocks import block_interpolate, block_median, median_of_finite
+from lsbbench.imaging.smoothing import grow
 from lsbbench.light.binned import SOFTNESS, Binned, Source
 from lsbbench.light.local_noise import MEDIAN_DEVIATION
 from lsbbench.light.rings import HARMONICS, OCTANT, Rings, ring_radii, sector_means, taper
@@ -28,6 +29,10 @@ OUTLIER_ABOVE, OUTLIER_BELOW = 1.5, 3.0
 CONTRAST = 1.5
 # A star of this magnitude is brighter than a host's level out to about this many arcsec.
 STAR_MAG, STAR_RADIUS = 13.0, 10.0
+# In radii of its bright isophote: the stiff sky is fitted outside this.
+OUTSKIRTS = 2.5
+# In σ: out there, a pixel this far above its surroundings belongs to another source.
+PEAK = 4.0
 MOST_HOSTS, FLATTEST, RAYS = 300, 0.15, 36
 
 
@@ -78,6 +83,29 @@ def refine(binned: Binned, host: Host) -> Host:
     glare = np.hypot(MODEL_ERROR * light[..., 0], SCATTER_ERROR * scatter) / SOFTNESS
     replace(host, light=light - host.light, glare=glare - host.glare).subtract(binned)
     return replace(host, light=light, glare=glare)
+
+
+def put_back(binned: Binned, host: Host) -> Host:
+    """Undo a host's subtraction. `refine` subtracts the result anew."""
+    host.subtract(binned, -1)
+    return replace(host, light=0 * host.light, glare=0 * host.glare)
+
+
+def apart(binned: Binned, hosts: list[Host]) -> tuple[Binned, Binned]:
+    """The same pixels, weighted for a fit of the sky, and for a fit of the hosts' rings.
+
+    The sky must not see the hosts. The wide outer rings must not see the stars that lie on them.
+    """
+    near = np.zeros(binned.weight.shape[1:], bool)
+    for centre in (host.centre for host in hosts):
+        y, x = np.ogrid[box := binned.box(centre, OUTSKIRTS * centre.r_e)]
+        near[box] |= centre.distance(x, y) < OUTSKIRTS * centre.r_e
+    image, weight = binned.stack(0)
+    ground = np.nan_to_num(block_median(image, weight > 0, binned.cell))
+    above = (image - block_interpolate(ground, binned.cell, image.shape)) * np.sqrt(weight)
+    peaks = grow(above > PEAK, diagonals=True) & ~near
+    for_sky = binned.weight * np.where(near, 1e-6, 1).astype("f4")
+    return replace(binned, weight=for_sky), replace(binned, weight=binned.weight * ~peaks)
 
 
 def star_radii(magnitudes: Floats) -> Floats:

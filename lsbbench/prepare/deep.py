@@ -12,7 +12,7 @@ from lsbbench.light import backdrop
 from lsbbench.light.binned import Binned, Source, stack_level
 from lsbbench.light.compact import fit_peaks
 from lsbbench.light.foreground import Foreground, without_foreground
-from lsbbench.light.hosts import refine, star_radii, subtract_hosts
+from lsbbench.light.hosts import apart, put_back, refine, star_radii, subtract_hosts
 from lsbbench.light.local_noise import with_local_noise
 from lsbbench.light.models.shape import (
     LN_R,
@@ -83,9 +83,16 @@ class DeepPrepare:
         if self.wings:
             level = stack_level(field, binned, self.min_mu_e)
             hosts = subtract_hosts(binned, level, _known_stars(field, binned))
+        for_sky, for_rings = apart(binned, hosts) if hosts else (binned, binned)
+        if self.sky_mesh and hosts:
+            # The hosts pulled the first sky up, and their rings made up for that far and wide.
+            hosts = [put_back(binned, host) for host in hosts]
+            backdrop.refit_sky(for_sky, sky, mesh, medians=True, supple=False)
+            for _ in range(2):
+                hosts = [refine(for_rings, host) for host in hosts]
         if self.sky_mesh:
             backdrop.refit_sky(binned, sky, mesh, medians=True)
-        hosts = [refine(binned, host) for host in hosts]
+        hosts = [refine(for_rings, host) for host in hosts]
         backdrop.mask_crowds(binned)
 
         compact, diffuse = self._sort(fit_peaks(binned, self.threshold, self.wings), field, binned)
