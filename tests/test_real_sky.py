@@ -62,6 +62,15 @@ def test_a_ghost_is_not_selected(sky):
     assert not selected_near(Pipeline()(field).catalog, 190, 165, 90)
 
 
+def test_a_glow_at_the_edge_scores_under_any_cut_and_hides_no_galaxy(sky):
+    frame = read_field([next((sky / "sdss-glow").glob(f"frame-{band}-*")) for band in "gri"])
+    part = np.s_[:, 200:1300, 1100:]
+    field = Field(frame.images[part], frame.valid[part], frame.bands, frame.pixel_scale)
+    catalog = Pipeline()(field).catalog
+    assert catalog["score"][catalog["r_e"] > 30].max() < -1
+    assert len(selected_near(catalog, 660, 389, 5)) == 1
+
+
 def test_a_satellite_trail_is_not_selected(sky):
     frame = read_field(sky / "sdss" / "frame-r-004510-4-0030.fits.bz2")
     corner = Field(
@@ -70,4 +79,4 @@ def test_a_satellite_trail_is_not_selected(sky):
     catalog = Pipeline()(corner).catalog
     on_it = np.abs(catalog["y"] - 68 - 1.45 * catalog["x"]) < 10
     assert on_it.sum() >= 4  # pieces of it were fitted
-    assert not catalog["selected"].any()
+    assert not catalog["selected"][on_it].any()

@@ -73,7 +73,7 @@ class SersicDetector:
         knots, rows, weighed = Knots(model), [], []
         found = itertools.chain(model.galaxies, bright_galaxies(model, self.min_size))
         for number, galaxy in enumerate(found, start=1):
-            rule = self._judge(model, galaxy)
+            rule = self._judge(model, galaxy, field)
             name, level = origins[galaxy.seed][2:] if galaxy.seed >= 0 else (FOREGROUND, 1)
             if rule and name == FOREGROUND:
                 continue
@@ -107,14 +107,23 @@ class SersicDetector:
         log.info("Fitted %d of %d seeds", len(model.galaxies), len(origins))
         return model, origins
 
-    def _judge(self, model: LightModel, galaxy: Galaxy) -> str:
-        source, (_, ny, nx) = galaxy.fit.source, model.binned.residual.shape
-        x, y = source.shape[PLACE]
+    def _judge(self, model: LightModel, galaxy: Galaxy, field: Field) -> str:
+        binned, source = model.binned, galaxy.fit.source
+        x, y = place = source.shape[PLACE]
+        # Where the image has a blank border, a centre may lie a PSF width inside that.
+        off_data = _beyond(place, binned.residual.shape) > binned.fwhm
+        off_image = _beyond(binned.corner + binned.size * place, field.shape) > 0
         verdicts = {
             "too_faint": galaxy.snr < self.min_snr,
-            "off_image": not (-0.5 <= x <= nx - 0.5 and -0.5 <= y <= ny - 0.5),
-            "not_extended": source.r_e < self.min_size * model.binned.fwhm_at(x, y),
+            "off_image": off_data or off_image,
+            "not_extended": source.r_e < self.min_size * binned.fwhm_at(x, y),
             "too_large": source.r_e > TOO_LARGE * model.largest,
             "ran_away": galaxy.ran_away,
         }
         return next((rule for rule, rejects in verdicts.items() if rejects), "")
+
+
+def _beyond(place: Floats, shape: tuple[int, ...]) -> float:
+    """How many pixels (x, y) lies outside an image; negative inside it."""
+    sides = np.array([shape[-1], shape[-2]])
+    return float(np.max(np.abs(place - (sides - 1) / 2) - sides / 2))

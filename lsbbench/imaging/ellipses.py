@@ -13,8 +13,8 @@ def along_and_across(dx: Any, dy: Any, cos: Any, sin: Any) -> tuple[Any, Any]:
     return dx * cos + dy * sin, dy * cos - dx * sin
 
 
-def isophote_radius(dx: Any, dy: Any, degrees: float, axis_ratio: float) -> Any:
+def isophote_radius(dx: Any, dy: Any, degrees: Any, axis_ratio: Any) -> Any:
     """The semi-major axis of the ellipse through each offset. NaN in the form means round."""
-    angle = np.radians(0 if np.isnan(degrees) else degrees)
+    angle = np.radians(np.nan_to_num(degrees))
     along, across = along_and_across(dx, dy, np.cos(angle), np.sin(angle))
-    return np.hypot(along, across / (1 if np.isnan(axis_ratio) else axis_ratio))
+    return np.hypot(along, across / np.nan_to_num(axis_ratio, nan=1))

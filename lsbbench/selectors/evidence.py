@@ -9,14 +9,14 @@ from astropy.table import Table
 
 from lsbbench.catalog import KINDS, LOOKS, Flag
 from lsbbench.field import Field
-from lsbbench.imaging.arrays import Floats, Mask
-from lsbbench.imaging.ellipses import isophote_radius
+from lsbbench.imaging.arrays import Floats
 from lsbbench.light.evidence import weigh
 from lsbbench.light.galaxies import LightModel, Seed
 from lsbbench.light.looks import cut_stamps, describe
 from lsbbench.passbands import typical_colours
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
+from lsbbench.selectors.neighbours import chains, parts, skirts
 from lsbbench.selectors.network import shipped
 from lsbbench.settings.options import require_between, require_finite, require_positive
 
@@ -26,11 +26,6 @@ REJECTED, RULED_OUT = -100.0, -50.0
 LEAST_SNR = 2.0
 # No row with a lower ``snr`` is selected.
 LEAST_SELECTED_SNR = 3.0
-# A row is part of a galaxy of this score if it lies within so many of its half-light radii, has
-# under this share of its size, and is this many magnitudes fainter.
-LIKELY, PART_REACH, PART_SIZE, PART_FAINTER = 0.0, 2.5, 0.5, 1.5
-# In mag/arcsec²: a row that is this much brighter than that galaxy is another object.
-PART_CONTRAST = 2.0
 
 
 @register("selector", "evidence")
@@ -85,39 +80,31 @@ class EvidenceSelector:
         )
         odds, kinds, in_cirrus = network(np.nan_to_num(evidence))
         score = np.maximum(odds, RULED_OUT + 1)
+        looks_like = np.where(weighed, np.array(KINDS)[kinds], "")
+        pixel_scale = detections.meta["pixel_scale"]
+        of_a_glow = skirts(candidates, looks_like == "star_light", pixel_scale)
         brightest = (self.min_mu_e or -np.inf) - typical_colours(detections.meta["bands"])[0]
         hard = {
             "too_bright": np.asarray(candidates["mu_e"]) < brightest,
             "too_faint": np.asarray(candidates["snr"]) < LEAST_SELECTED_SNR,
             "streak": np.asarray(candidates["axis_ratio"]) < self.min_axis_ratio,
             "no_fit": ~weighed,
-            "halo": of["central"] > math.log(self.max_central),
+            "halo": (of["central"] > math.log(self.max_central)) | of_a_glow,
             "one_band": of["one_band"] > self.max_one_band,
             "hollow": of["hollow"] > self.max_hollow,
         }
         score[np.any(list(hard.values()), axis=0) | (earlier != "")] = RULED_OUT
-        hard["part"] = _parts(candidates, score, detections.meta["pixel_scale"])
-        score[hard["part"]] = RULED_OUT
+        for name, rule in (("chain", chains), ("part", parts)):
+            hard[name] = rule(candidates, score, pixel_scale)
+            score[hard[name]] = RULED_OUT
         rules = [earlier != "", *hard.values(), score < self.min_score]
         judged = candidates.copy()
         judged["rejected_by"] = np.select(rules, [earlier, *hard, "low_score"], "")
         judged["selected"] = judged["rejected_by"] == ""
         judged["score"] = np.where(earlier != "", REJECTED, score)
-        judged["looks_like"] = np.where(weighed, np.array(KINDS)[kinds], "")
+        judged["looks_like"] = looks_like
         judged["flags"][weighed & in_cirrus] |= Flag.IN_CIRRUS
         return judged
-
-
-def _parts(candidates: Table, score: Floats, pixel_scale: float) -> Mask:
-    """The rows that are small clumps on a likelier galaxy. On an impostor, one may be a dwarf."""
-    of = {name: np.asarray(candidates[name]) for name in candidates.colnames}
-    x, y, parts = of["x"] * pixel_scale, of["y"] * pixel_scale, np.zeros(len(candidates), bool)
-    for k in np.flatnonzero(score > LIKELY):
-        radius = isophote_radius(x - x[k], y - y[k], of["position_angle"][k], of["axis_ratio"][k])
-        on_it = radius < PART_REACH * of["r_e"][k]
-        small = (of["r_e"] < PART_SIZE * of["r_e"][k]) & (of["mag"] > of["mag"][k] + PART_FAINTER)
-        parts |= on_it & small & (score < score[k]) & (of["mu_e"] > of["mu_e"][k] - PART_CONTRAST)
-    return parts
 
 
 def evidence_on(field: Field, detections: Table, candidates: Table, names: list[str]) -> Floats:

@@ -1,0 +1,61 @@
+"""Rules that judge a row by the rows around it, which the network does not see."""
+
+import numpy as np
+from astropy.table import Table
+from scipy.sparse.csgraph import connected_components
+
+from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.imaging.ellipses import isophote_radius
+
+# From this score, a row is more likely a galaxy than not.
+LIKELY = 0.0
+# A row is part of a likely galaxy if it lies within so many of its half-light radii, has under this
+# share of its size, and is this many magnitudes fainter.
+PART_REACH, PART_SIZE, PART_FAINTER = 2.5, 0.5, 1.5
+# In mag/arcsec²: a row that is this much brighter than that galaxy is another object.
+PART_CONTRAST = 2.0
+# Scattered light is no Sérsic profile, and is often fitted as a core and a skirt. The core lies
+# within so many of the skirt's half-light radii, and has at least this share of its size.
+CORE_REACH, CORE_SIZE = 1.5, 1 / 3
+# Two rows are linked if they are closer than this many times the sum of their half-light radii,
+# and differ by less than this in mag/arcsec² and by less than this factor in size.
+LINK_REACH, LINK_CONTRAST, LINK_SIZE = 1.5, 0.5, 2.0
+# Dwarfs come in pairs, but hardly ever as this many that touch and are alike.
+CHAIN = 3
+
+
+def parts(candidates: Table, score: Floats, pixel_scale: float) -> Mask:
+    """The rows that are small clumps on a likelier galaxy. On an impostor, one may be a dwarf."""
+    of = {name: np.asarray(candidates[name]) for name in candidates.colnames}
+    x, y, found = of["x"] * pixel_scale, of["y"] * pixel_scale, np.zeros(len(candidates), bool)
+    for k in np.flatnonzero(score > LIKELY):
+        radius = isophote_radius(x - x[k], y - y[k], of["position_angle"][k], of["axis_ratio"][k])
+        on_it = radius < PART_REACH * of["r_e"][k]
+        small = (of["r_e"] < PART_SIZE * of["r_e"][k]) & (of["mag"] > of["mag"][k] + PART_FAINTER)
+        found |= on_it & small & (score < score[k]) & (of["mu_e"] > of["mu_e"][k] - PART_CONTRAST)
+    return found
+
+
+def skirts(candidates: Table, star_light: Mask, pixel_scale: float) -> Mask:
+    """The rows that are the faint outer light of a large patch of `star_light`."""
+    x, y, r_e, mu_e = (np.asarray(candidates[name]) for name in ("x", "y", "r_e", "mu_e"))
+    frame = np.asarray(candidates["position_angle"]), np.asarray(candidates["axis_ratio"])
+    found = np.zeros(len(candidates), bool)
+    for k in np.flatnonzero(star_light):
+        around = isophote_radius(x[k] - x, y[k] - y, *frame) * pixel_scale < CORE_REACH * r_e
+        found |= around & (r_e > r_e[k]) & (CORE_SIZE * r_e < r_e[k]) & (mu_e > mu_e[k])
+    return found
+
+
+def chains(candidates: Table, score: Floats, pixel_scale: float) -> Mask:
+    """The likely rows that touch and are alike: the arcs of a ghost, or the pieces of a stream."""
+    likely, found = score > LIKELY, np.zeros(len(candidates), bool)
+    if likely.sum() < CHAIN:
+        return found
+    x, y, r_e, mu_e = (np.asarray(candidates[n])[likely, None] for n in ("x", "y", "r_e", "mu_e"))
+    linked = np.hypot(x - x.T, y - y.T) * pixel_scale < LINK_REACH * (r_e + r_e.T)
+    linked &= np.abs(mu_e - mu_e.T) < LINK_CONTRAST
+    linked &= np.maximum(r_e, r_e.T) < LINK_SIZE * np.minimum(r_e, r_e.T)
+    group = connected_components(linked, directed=False)[1]
+    found[likely] = np.bincount(group)[group] >= CHAIN
+    return found
