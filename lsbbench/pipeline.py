@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 from astropy.table import Table
+from threadpoolctl import threadpool_limits
 
 from lsbbench import registry
 from lsbbench.catalog import CANDIDATES, DETECTIONS, MEMBERS, as_html, conform, headline
@@ -123,6 +124,11 @@ class Pipeline:
         return cls(**{kind: registry.from_config(kind, config[kind]) for kind in kinds})
 
     def __call__(self, field: Field) -> Result:
+        # Sums round differently on several threads, which would tip fits that are near a threshold.
+        with threadpool_limits(1):
+            return self._search(field)
+
+    def _search(self, field: Field) -> Result:
         seconds: dict[str, float] = {}
         with _timed("prepare", seconds):
             field = _checked_field(self.prepare(field))
