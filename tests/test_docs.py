@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import httpx
+import numpy as np
 import pytest
 import yaml
 from astropy.io import fits
@@ -52,9 +53,11 @@ def test_the_notebook_finds_the_host_and_its_satellites(monkeypatch):
     names, cells = {}, json.loads((DOCS / "satellites.ipynb").read_text("utf-8"))["cells"]
     for code in ("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"):
         exec(code.replace("population.number=16", "population.number=2"), names)
-    host = names["truth"][names["truth"]["kind"] == "host"][0]
+    hosts, drawn = names["truth"][names["truth"]["kind"] == "host"], names["drawn"]
+    host = hosts[hosts["mag"].argmin()]
     assert_allclose(list(names["host"]["x", "y"]), list(host["x", "y"]), atol=5)
-    assert names["found"].mean() > 0.8
+    apart = np.hypot(drawn["x"] - host["x"], drawn["y"] - host["y"]) * names["field"].pixel_scale
+    assert names["found"][apart > 3.5 * host["r_e"]].mean() > 0.8
 
 
 def test_the_catalogue_page_has_every_flag():

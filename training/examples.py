@@ -83,14 +83,20 @@ def _blame(row, field, layers):
 
 
 def probe():
-    """The evidence on the mocks of one fixed scene. It is stored with the networks, so that a test
-    can tell when the formulae are no longer those that they learned from.
+    """(scene, mock, figure): the evidence on three fixed scenes; NaN for a mock that was missed.
+
+    It is stored with the networks, so that a test can tell when the formulae are no longer those
+    that they learned from.
     """
-    mocks = {"mu_e": ["uniform", 24.5, 26.5], "r_e": ["uniform", 2.5, 6], "nucleated": 0.4}
-    mocks |= {"nucleus": 3, "trials": 1, "placement": {"per_image": 16, "margin": 0}}
-    spirals = {"count": 1, "r_e": 8}
-    field, truth = simulate(load_scene("ngvs_field", size=768, spirals=spirals, mocks=mocks), 1)
-    rows, evidence, stamps = examine(field)
-    match = Matching().assign(truth[truth["kind"] == "mock"], rows, field.pixel_scale)
-    planes = np.abs(stamps).mean((1, 2))
-    return np.column_stack([evidence, planes])[match[match >= 0]]
+    mocks = {"mu_e": ["uniform", 24.5, 26.5], "r_e": ["uniform", 2.5, 4], "nucleated": 0.6}
+    mocks |= {"nucleus": 3, "trials": 1, "placement": {"per_image": 5, "margin": 0}}
+    # In a crowd, the last bit of a sum can decide which faint sources are fitted.
+    plain = dict.fromkeys(["ghosts", "trails", "stripes", "galaxies"]) | {"stars": {"bright": []}}
+    scene = load_scene("ngvs_field", size=448, spirals={"count": 1, "r_e": 5}, mocks=mocks, **plain)
+    found = []
+    for field, truth in (simulate(scene, seed) for seed in (1, 2, 3)):
+        rows, evidence, stamps = examine(field)
+        match = Matching().assign(truth[truth["kind"] == "mock"], rows, field.pixel_scale)
+        figures = np.column_stack([evidence, np.abs(stamps).mean((1, 2))])
+        found.append(np.where(match[:, None] >= 0, figures[match], np.nan))
+    return np.array(found)

@@ -11,7 +11,6 @@ from astropy.table import Table
 from numpy.testing import assert_array_equal
 
 from lsbbench import InputError, SelectionFunction
-from lsbbench.cli import completeness
 from lsbbench.cli.main import main
 from lsbbench.config.compose import Request, compose, is_sweep
 from lsbbench.evaluation import tracking
@@ -19,6 +18,7 @@ from lsbbench.evaluation.report import EvaluationOptions
 from lsbbench.pipeline import Pipeline
 from lsbbench.settings.options import to_mapping
 from lsbbench.simulation.placement import Placement
+from lsbbench.workflows import completeness
 
 FAST = ["experiments=paper_int", "segmenter=sep", "workers=1"]
 SCENE = ["simulations=quick", "simulations.mocks.number=1"]

@@ -101,14 +101,14 @@ def test_failed_tiles_are_named_and_only_they_are_retried(expected, monkeypatch,
     assert (manifest("run")["status"], results("run")) == ("complete", expected)
 
 
-@pytest.mark.parametrize(("name", "redone"), [("2.partial", [2, 3]), ("catalog.reg", [])])
+@pytest.mark.parametrize(("name", "redone"), [(".2.*.partial", [2, 3]), ("catalog.reg", [])])
 def test_a_full_disk_is_a_clear_error_and_loses_nothing(
     name, redone, expected, monkeypatch, capsys
 ):
     opened = Path.open
 
     def full(path, *args, **kwargs):
-        if path.name == name:
+        if path.match(name):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         return opened(path, *args, **kwargs)
 

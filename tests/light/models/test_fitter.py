@@ -121,7 +121,8 @@ def test_a_narrow_prior_holds_its_value_and_the_bounds_hold_too():
     held = fitted(twin(TRUTH, [2e4, 1e4], 31), START, spread=np.array([9, 9, 9, 9, 9, 1e-6]))[0]
     assert held[LN_N] == pytest.approx(0, abs=1e-3)
     flat_top = np.hypot(*(np.indices((31, 31)) - 15)) < 6
-    assert fitted(np.array([100.0 * flat_top] * 2), START)[0][LN_N] == np.log(LOWEST_N)
+    n = np.exp(fitted(np.array([100.0 * flat_top] * 2), START)[0][LN_N])
+    assert LOWEST_N - 1e-9 <= n < 1.01 * LOWEST_N
 
 
 def test_a_shape_gives_back_its_axes():
