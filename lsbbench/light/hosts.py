@@ -29,6 +29,8 @@ OUTLIER_ABOVE, OUTLIER_BELOW = 1.5, 3.0
 CONTRAST = 1.5
 # A star of this magnitude is brighter than a host's level out to about this many arcsec.
 STAR_MAG, STAR_RADIUS = 13.0, 10.0
+# Within this share of that radius, at least the second share of the pixels is bright or masked.
+STAR_CORE, LEAST_CORE = 0.3, 0.2
 # In radii of its bright isophote: the stiff sky is fitted outside this.
 OUTSKIRTS = 2.5
 # In σ: out there, a pixel this far above its surroundings belongs to another source.
@@ -106,6 +108,16 @@ def apart(binned: Binned, hosts: list[Host]) -> tuple[Binned, Binned]:
     peaks = grow(above > PEAK, diagonals=True) & ~near
     for_sky = binned.weight * np.where(near, 1e-6, 1).astype("f4")
     return replace(binned, weight=for_sky), replace(binned, weight=binned.weight * ~peaks)
+
+
+def is_absent(binned: Binned, level: float, x: float, y: float, radius: float) -> bool:
+    """Whether the image has data at the place of a known star, and nothing as bright as `level`."""
+    _, ny, nx = binned.residual.shape
+    if not (0 <= x < nx - 1 and 0 <= y < ny - 1):
+        return False
+    box = binned.box(Source(np.array([x, y]), np.empty(0)), max(STAR_CORE * radius, binned.fwhm))
+    light = np.tensordot(binned.template, binned.residual[:, *box], 1)
+    return bool(np.mean((light < level) & binned.weight[:, *box].all(0)) > 1 - LEAST_CORE)
 
 
 def star_radii(magnitudes: Floats) -> Floats:

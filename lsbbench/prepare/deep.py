@@ -12,7 +12,7 @@ from lsbbench.light import backdrop
 from lsbbench.light.binned import Binned, Source, stack_level
 from lsbbench.light.compact import fit_peaks
 from lsbbench.light.foreground import Foreground, without_foreground
-from lsbbench.light.hosts import apart, put_back, refine, star_radii, subtract_hosts
+from lsbbench.light.hosts import apart, is_absent, put_back, refine, star_radii, subtract_hosts
 from lsbbench.light.local_noise import with_local_noise
 from lsbbench.light.models.shape import (
     LN_R,
@@ -82,7 +82,7 @@ class DeepPrepare:
         hosts = []
         if self.wings:
             level = stack_level(field, binned, self.min_mu_e)
-            hosts = subtract_hosts(binned, level, _known_stars(field, binned))
+            hosts = subtract_hosts(binned, level, _known_stars(field, binned, level))
         for_sky, for_rings = apart(binned, hosts) if hosts else (binned, binned)
         if self.sky_mesh and hosts:
             # The hosts pulled the first sky up, and their rings made up for that far and wide.
@@ -144,9 +144,21 @@ class DeepPrepare:
         return sources[~diffuse], sources[diffuse]
 
 
-def _known_stars(field: Field, binned: Binned) -> Floats:
-    """The x, y and radius of the catalogue's stars that have a wide halo, on the binned grid."""
+def _known_stars(field: Field, binned: Binned, level: float) -> Floats:
+    """The x, y and radius of the catalogue's stars that have a wide halo, on the binned grid.
+
+    The rings of a star that is not there would take the light of any galaxy in its place.
+    """
     stars = np.empty((0, 3)) if field.stars is None else field.stars
     places = (stars[:, :2] - field.origin - binned.corner) / binned.size
     radii = star_radii(stars[:, 2]) / field.pixel_scale / binned.size
-    return np.column_stack([places, radii])[radii > LEAST_HALO * binned.fwhm]
+    haloes, wide = np.column_stack([places, radii]), radii > LEAST_HALO * binned.fwhm
+    absent = [k for k in np.flatnonzero(wide) if is_absent(binned, level, *haloes[k])]
+    if absent:
+        log.warning(
+            "Ignoring %d bright star(s) of data.stars that the image does not show, such as one "
+            "of %.1f mag at x %.0f, y %.0f. Check the table's positions and magnitudes.",
+            *(len(absent), stars[absent[0], 2], *stars[absent[0], :2]),
+        )
+    wide[absent] = False
+    return np.asarray(haloes[wide])
