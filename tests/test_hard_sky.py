@@ -13,6 +13,7 @@ from scipy import ndimage
 from lsbbench import Field, Pipeline, stage
 from lsbbench.light.binned import Binned
 from lsbbench.light.depth import CELL, Cause, measure_depth
+from lsbbench.survey.binning import Binner
 from tests.diffuse import galaxy, halo, magnitude, observed, point
 from tests.drawing import SCALE
 
@@ -149,6 +150,21 @@ def test_a_star_off_the_image_loses_its_halo_if_a_catalogue_names_it():
     assert abs(prepared.images[0, 340:, 330:400].mean()) < 0.1  # of 5 before
 
 
+def test_a_listed_star_that_the_image_lacks_is_named_and_takes_no_galaxy(caplog):
+    stars = np.array([[*DWARFS[0][0], 9], [350, 350, 10]])
+    field = replace(observed(quiet() + bright_star(3e7, (350, 350))), stars=stars)
+    assert dwarfs_in(field)[0]["mag"][0] == pytest.approx(on_quiet_sky()["mag"][0], abs=0.1)
+    assert "Ignoring 1 bright star(s)" in caplog.text
+    assert "9.0 mag at x 110, y 100" in caplog.text
+
+
+def test_a_halo_that_fills_the_image_is_blamed_for_the_lost_depth():
+    light = 3e6 / (1 + (np.hypot(X - 310, Y - 110) / 5) ** 2) ** 1.3
+    depth = measure_depth(stage("prepare", "deep")(observed(light)))
+    poor = ~(depth.reached > depth.implied - 1)
+    assert np.mean(depth.cause[poor] == Cause.BRIGHT_LIGHT) > 0.8
+
+
 @pytest.mark.parametrize(
     ("light", "at", "cause"),
     [
@@ -182,3 +198,11 @@ def test_a_wide_crowd_leaves_the_noise_of_the_rest_and_makes_no_stripe():
     assert_allclose(Binned.of(beside).unit, Binned.of(alone).unit, rtol=0.05)
     # The rows through a dwarf are mostly hidden, and must not be taken for a stripe.
     assert abs((beside.images - alone.images)[0, 90:110, :60].mean()) < 0.1
+
+
+def test_the_overview_keeps_the_light_of_a_host_in_the_next_tile():
+    outskirts = 30 * np.exp(-np.hypot(X - 460, Y - 210) / 40)
+    field = observed(quiet() + outskirts + 0.01 * Y)
+    picture = Binner(field, stage("prepare", "deep")(field), np.s_[0:420, 0:420], 10).picture(10)
+    assert np.median(picture[0, 19:23, 40:]) == pytest.approx(outskirts[210, 410], rel=0.3)
+    assert abs(np.median(picture[0, 36:, :10])) < 0.2  # the gradient is sky

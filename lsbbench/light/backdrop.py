@@ -11,7 +11,7 @@ from lsbbench.imaging.smoothing import grow, smooth
 from lsbbench.light.binned import Binned
 from lsbbench.light.local_noise import MEDIAN_DEVIATION, window_median
 from lsbbench.light.stripes import subtract_stripes
-from lsbbench.light.surface import find_domes, fit_surface
+from lsbbench.light.surface import find_domes, fit_polynomial, fit_surface
 
 # The variance of a median, over that of a mean.
 MEDIAN_VARIANCE = np.pi / 2
@@ -25,6 +25,8 @@ MISFIT_GLARE = 10.0
 CROWD_WINDOW, CROWDED = 9, 2.0
 # The glare there is this many times the square of the excess.
 CROWD_GLARE = 30.0
+# In σ: a sky that rises further than this above its quadratic has a bump.
+BUMP = 0.5
 
 
 def refit_sky(
@@ -44,6 +46,14 @@ def refit_sky(
     binned.residual[...] += sky
     sky[...] = block_interpolate(surface, size, sky.shape)
     binned.residual[...] -= sky
+
+
+def sky_floor(binned: Binned, sky: Floats) -> Floats:
+    """A fitted `sky` without its bumps, which are the light of haloes, cirrus and hosts."""
+    size = binned.cell
+    cells = block_sum(sky, size) / block_sum(np.ones(sky.shape[1:], bool), size)
+    floor = fit_polynomial(cells, block_sum(binned.weight, size), 2)
+    return np.minimum(sky, block_interpolate(floor + BUMP, size, sky.shape))
 
 
 def domes(binned: Binned, *, wide: bool = True, margin: int = 2) -> Mask:

@@ -76,7 +76,7 @@ def measure_depth(field: Field) -> Depth:
         for image in (
             binned.stack(0)[1],
             binned.stack(SOFTNESS)[1],
-            np.tensordot(binned.template, binned.outskirts, 1),
+            np.abs(np.tensordot(binned.template, binned.outskirts, 1)),
         )
     )
     # The detector measures the noise once it has subtracted the galaxies.
@@ -91,8 +91,9 @@ def measure_depth(field: Field) -> Depth:
     implied = -2.5 * math.log10(faintest / stack_level(field, binned, 0))
     implied -= typical_colours(field.names)[0]
     seen = has_data & (loss < BLIND * level.usual)
-    # Under a host or a halo, an uneven sky is that light's misfit.
-    shares = [np.full(loss.shape, SLIGHT), glare * sky ** (hosts > faintest), sky, pixels]
+    # Where a host or a halo stands out of the noise, that noise is its photons and its misfit.
+    under_host = hosts > faintest * sky * pixels
+    shares = [np.full(loss.shape, SLIGHT), np.where(under_host, loss, glare), sky, pixels]
     return Depth(
         np.where(seen, implied - 2.5 * np.log10(loss), np.nan),
         np.where(has_data, implied, np.nan),

@@ -46,7 +46,7 @@ def fit_surface(
     """
     weight = np.array([w / _spread(c, w) ** 2 for c, w in zip(cells, weight, strict=True)])
     node = max(NODE, math.ceil(max(cells.shape[1:]) / MOST_NODES))
-    base = _polynomial(cells, weight, 2 if min(cells.shape[1:]) > mesh else 1)
+    base = fit_polynomial(cells, weight, 2 if min(cells.shape[1:]) > mesh else 1)
     plate = np.zeros_like(block_sum(cells, node))
     if min(plate.shape[1:]) < 3:
         return base
@@ -56,7 +56,7 @@ def fit_surface(
         np.reshape([np.median(w[w > 0]) if w.any() else 1 for w in weight], (-1, 1, 1)) * node**2
     )
     # A poor sky or host leaves wide domes of its own making, which the image never had.
-    real = find_domes(cells + hosts - _polynomial(cells, weight, 1), weight, template)
+    real = find_domes(cells + hosts - fit_polynomial(cells, weight, 1), weight, template)
     light = np.tensordot(template, hosts, 1)
     spilt = smooth(light.clip(0, SPILL_LEVEL), SPILL_WIDTH)
     misfit = np.where(real, HOST_MISFIT * np.maximum(light, spilt), np.inf)
@@ -119,7 +119,7 @@ def _spread(image: Floats, weight: Floats) -> float:
     return max(noise_between(rough, weight > 0, 2, np.sqrt(weight)), 1.0)
 
 
-def _polynomial(cells: Floats, weight: Floats, order: int) -> Floats:
+def fit_polynomial(cells: Floats, weight: Floats, order: int) -> Floats:
     """A fit of each band that gives the highest values little say: a tilt, and any vignetting."""
     y, x = np.meshgrid(*(np.linspace(-1, 1, n) for n in cells.shape[1:]), indexing="ij")
     terms = np.array([x**i * y**j for i in range(order + 1) for j in range(order + 1 - i)])

@@ -9,6 +9,7 @@ from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.blocks import block_sum
 from lsbbench.imaging.boxes import Box, inside, overlap, shape_of, whole
+from lsbbench.light.backdrop import sky_floor
 from lsbbench.light.binned import FLOOR
 from lsbbench.light.models.painter import paint
 from lsbbench.light.models.shape import (
@@ -33,10 +34,10 @@ class Binner:
         self._cover = block_sum(raw.valid[:, *self._covers], self._step) / np.float32(self._step**2)
 
     def picture(self, size: int) -> Floats:
-        """All the light but the sky."""
+        """All the light but the smooth sky. A host that a tile took for sky stays whole."""
         if not (taken := self._taken):
             return self._rebin(self._mean(self._prepared.images), self._cover, size)
-        sky = taken.sky * taken.binned.unit[:, None, None] + taken.level
+        sky = sky_floor(taken.binned, taken.sky) * taken.binned.unit[:, None, None] + taken.level
         return self._rebin(self._mean(self._raw.images) - sky, self._cover, size)
 
     def diffuse(self, size: int) -> Floats:
