@@ -142,12 +142,14 @@ class Field:
         ----------
         images
             One image, a (band, y, x) cube, or a list with one image for each band, all on one grid.
-            An image may be an array, a quantity, a FITS HDU, or a `~astropy.nddata.CCDData`, whose
-            mask, uncertainty and WCS are used. Pixels that are masked or not finite are missing.
+            An image may be an array, a quantity, a FITS HDU, a `~astropy.nddata.Cutout2D` or a
+            `~astropy.nddata.CCDData`. Its mask, uncertainty and WCS are used. Pixels that are
+            masked or not finite are missing.
         bands
             The bands' names. The first is the reference.
         zero_point
-            The magnitude of a source whose pixels sum to 1: one value, or one for each band.
+            The magnitude of a source whose pixels sum to 1: one value, or one for each band. Images
+            are not converted, so those in different units need a zero point each.
         pixel_scale
             In arcsec, or as a quantity. By default it comes from the WCS. If both are there and
             they disagree, this value is used, with a warning.
@@ -172,15 +174,18 @@ class Field:
         >>> round(lsbbench.Field.from_arrays(ccd, bands="g", zero_point=30).pixel_scale, 3)
         0.25
         """
-        from lsbbench.imaging.quantities import in_units, unpack  # astropy is slow to import
+        # astropy is slow to import.
+        from lsbbench.imaging.quantities import in_image_units, in_units, require_one_unit, unpack
 
         given = unpack(images)
         stack = np.array(given.images.filled(np.nan), order="C")
-        noise = given.sigma if noise is None else _without_units(noise)
+        noise = given.sigma if noise is None else in_image_units(noise, given.units)
         wcs = _celestial(given.wcs if wcs is None else wcs)
         pixel_scale = _scale_of(in_units(pixel_scale, "arcsec", "pixel_scale"), wcs)
         psf_fwhm = in_units(psf_fwhm, "arcsec", "psf_fwhm")
         zero_point = in_units(zero_point, "mag", "zero_point")
+        if np.size(zero_point) == 1:
+            require_one_unit(given.units)
         stack = stack[None] if stack.ndim == 2 else stack
         if stack.ndim != 3:
             raise InputError(
@@ -268,12 +273,6 @@ class Field:
         if self.noise is None:
             raise InputError("The field's noise is unknown: run the prepare stage on it first.")
         return self.noise
-
-
-def _without_units(noise: Any) -> Any:
-    if isinstance(noise, list | tuple):
-        return [_without_units(each) for each in noise]
-    return getattr(noise, "value", noise)
 
 
 def _celestial(wcs: Any) -> WCS | None:

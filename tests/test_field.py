@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 from astropy import units
 from astropy.io import fits
-from astropy.nddata import CCDData, InverseVariance, StdDevUncertainty, VarianceUncertainty
+from astropy.nddata import (
+    CCDData,
+    Cutout2D,
+    InverseVariance,
+    StdDevUncertainty,
+    VarianceUncertainty,
+)
 from astropy.utils.masked import Masked
 from astropy.wcs import WCS
 from numpy.testing import assert_allclose, assert_array_equal
@@ -68,6 +74,19 @@ def test_quantities_are_converted(scale):
     assert field.bands[1].zero_point == 30
 
 
+@pytest.mark.parametrize("noise", [2, [2, 2], np.full(IMAGE.shape, 2)])
+def test_the_noise_is_converted_to_the_unit_of_each_image(noise):
+    images = [IMAGE * units.nJy, CCDData(IMAGE, unit="uJy")]
+    keys = {"bands": ["g", "r"], "zero_point": [31.4, 23.9], "pixel_scale": 1}
+    assert_allclose(Field.from_arrays(images, noise=noise * units.uJy, **keys).sigma, [2000, 2])
+
+
+def test_a_cutout_keeps_its_place_on_the_sky():
+    field = Field.from_arrays(Cutout2D(IMAGE, (2, 1), 3, wcs()), **ONE)
+    assert_array_equal(field.images[0], IMAGE[:, 1:])
+    assert_allclose(field.wcs.pixel_to_world_values(0, 0), wcs().pixel_to_world_values(1, 0))
+
+
 def test_a_pixel_scale_wins_over_the_wcs_with_a_warning(caplog):
     hdu = fits.PrimaryHDU(IMAGE, wcs().to_header())
     assert Field.from_arrays(hdu, pixel_scale=0.201, **ONE).wcs
@@ -80,6 +99,9 @@ def test_a_pixel_scale_wins_over_the_wcs_with_a_warning(caplog):
     ("images", "keys", "message"),
     [
         (IMAGE, {}, "Give pixel_scale"),
+        ("g.fits", {}, "use read_field"),
+        ([IMAGE * units.nJy, IMAGE * units.uJy], {"pixel_scale": 1}, r"units \(nJy, uJy\)"),
+        (IMAGE * units.nJy, {"noise": 1 * units.adu}, "noise is in adu"),
         (IMAGE, {"pixel_scale": 2 * units.m}, "pixel_scale is in m"),
         (IMAGE, {"wcs": WCS(naxis=2)}, "celestial axes"),
         ([CCDData(IMAGE, unit="adu", wcs=wcs(shift)) for shift in (0, 2)], {}, "not on one grid"),

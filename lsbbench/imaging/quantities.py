@@ -1,5 +1,6 @@
 """Plain numbers and arrays from astropy's quantities and containers."""
 
+import os
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +13,15 @@ SAME_GRID = 0.1
 
 
 class Unpacked(NamedTuple):
-    """Images as a masked array, with the `sigma` and the `wcs` that came with them, or None."""
+    """Images as a masked array, with the `sigma` and the `wcs` that came with them, or None.
+
+    `units` has that of each image that was given, or None.
+    """
 
     images: Any
     sigma: Any
     wcs: Any
+    units: list[Any]
 
 
 def in_units(value: Any, unit: str, key: str) -> Any:
@@ -34,7 +39,7 @@ def in_units(value: Any, unit: str, key: str) -> Any:
 
 
 def unpack(images: Any) -> Unpacked:
-    """Open an array, a quantity, an `NDData` or an HDU; or a list with one for each band."""
+    """Open an array, a quantity, an `NDData`, a `Cutout2D` or an HDU; or a list of those."""
     if not (isinstance(images, list | tuple) and images and np.ndim(_data(images[0])) == 2):
         return _unpack_one(images)
     bands = [_unpack_one(each) for each in images]
@@ -53,16 +58,48 @@ def unpack(images: Any) -> Unpacked:
     sigma = None
     if any(band.sigma is not None for band in bands):  # only a map's pattern counts
         sigma = np.array([np.ones((ny, nx)) if b.sigma is None else b.sigma for b in bands])
-    return Unpacked(
-        np.ma.stack([band.images for band in bands]), sigma, known[0] if known else None
-    )
+    stack = np.ma.stack([band.images for band in bands])
+    return Unpacked(stack, sigma, known[0] if known else None, [b.units[0] for b in bands])
+
+
+def in_image_units(noise: Any, of_images: list[Any]) -> Any:
+    """A noise, or a list with one for each band, as plain numbers in the units of the images."""
+    if isinstance(noise, list | tuple):
+        each_own = len(noise) == len(of_images)
+        return [
+            in_image_units(each, of_images[k : k + 1] if each_own else of_images)
+            for k, each in enumerate(noise)
+        ]
+    if not isinstance(noise, units.Quantity) or None in of_images:
+        return getattr(noise, "value", noise)
+    try:
+        factors = np.array([noise.unit.to(unit) for unit in of_images])
+    except units.UnitsError:
+        raise InputError(f"noise is in {noise.unit}, and the images in {of_images[0]}.") from None
+    if np.ptp(factors) == 0:
+        return noise.value * factors[0]
+    return noise.value * (factors[:, None, None] if noise.ndim > 1 else factors)
+
+
+def require_one_unit(of_images: list[Any]) -> None:
+    """Refuse images in different units, which one zero point can't calibrate."""
+    if len(distinct := set(of_images) - {None}) > 1:
+        raise InputError(
+            f"The images are in different units ({', '.join(sorted(map(str, distinct)))}), and "
+            "there is one zero_point. Convert them, or give a zero point for each band."
+        )
 
 
 def _data(image: Any) -> Any:
-    return image.data if hasattr(image, "uncertainty") or hasattr(image, "header") else image
+    holds_data = any(hasattr(image, name) for name in ("uncertainty", "header", "wcs"))
+    return image.data if holds_data else image
 
 
 def _unpack_one(image: Any) -> Unpacked:
+    if isinstance(image, str | os.PathLike) or (
+        isinstance(image, list | tuple) and any(isinstance(k, str | os.PathLike) for k in image)
+    ):
+        raise InputError("Field.from_arrays takes images in memory. For files, use read_field.")
     data, mask, sigma = _data(image), getattr(image, "mask", None), None
     data = getattr(data, "unmasked", data)
     try:
@@ -86,6 +123,5 @@ def _unpack_one(image: Any) -> Unpacked:
         from astropy.wcs import WCS  # slow to import
 
         wcs = WCS(image.header)
-    return Unpacked(
-        plain, sigma, wcs if wcs is None or getattr(wcs, "has_celestial", True) else None
-    )
+    wcs = wcs if getattr(wcs, "has_celestial", True) else None
+    return Unpacked(plain, sigma, wcs, [getattr(image, "unit", getattr(data, "unit", None))])
