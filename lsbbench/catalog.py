@@ -128,7 +128,7 @@ EVIDENCE = {
 LOOKS = {f"look_{k}": f"feature {k} of its picture" for k in range(1, 13)}
 # What a row may look like, and the column that says which is the likeliest.
 KINDS = ("dwarf", "galaxy", "outskirts", "cirrus", "star_light", "artefact", "blend", "noise")
-LOOKS_LIKE = Spec("", f"the likeliest of {', '.join(KINDS)}; empty if it was not weighed", "")
+LOOKS_LIKE = Spec("", f"the likeliest of {', '.join(KINDS)}; empty if there is no accepted fit", "")
 CANDIDATES = {
     "id": Spec("", "row number, from 1, in order of score", np.int32(0)),
     "name": Spec("", "IAU-style name; from x and y where there is no WCS", ""),

@@ -44,13 +44,16 @@ def main(argv: Sequence[str]) -> int:
             names = ", ".join(reading.name for reading in readings)
             say(f"A mosaic of {len(readings)} CCDs: {names}. This is {first.name}.", "bold")
         _show("The field", [*_field_rows(first), *_star_rows(first, data.stars)])
+        widths = []
         for band in first.bands:
             quality = measure_quality(band.source, first.shape)
+            widths.append(band.psf_fwhm or quality.fwhm)
             _show(f"Band {band.name.value}", list(_band_rows(first, band, quality)))
     for path in _unnamed_companions(first):
         say(f"{path} lies beside the images. It is used only if you name it too.")
     missing = next(filter(None, (reading.missing for reading in readings)), [])
-    say("Still missing:" if missing else "Nothing is missing.", "bold")
+    but = "" if any(widths) else " but the PSF's width, which a search will assume"
+    say("Still missing:" if missing else f"Nothing is missing{but}.", "bold")
     for sentence in missing:
         say(f"  {sentence}")
     return 0

@@ -47,7 +47,8 @@ def require_same_search(run: Path, settings: Config, inputs: list[dict[str, str]
         if any(section.get(name) != value for name, value in saved[key].items()):
             raise InputError(
                 f"{run} was made with other {key} settings, so this would not be its completeness. "
-                f"To compare pipelines, use --config {run / CONFIG} in place of the folder."
+                "To compare pipelines, give the images in place of the folder; on the command "
+                f"line, --config {run / CONFIG} does that."
             )
 
 

@@ -88,11 +88,13 @@ def config_of(
     base: Path | None = None,
 ) -> Config:
     """The config of a call from Python. Of its `arguments`, by dotted key, None is not given."""
+    if not isinstance(pipeline, Pipeline | None):
+        raise InputError(f"pipeline must be a Pipeline, not {pipeline!r}.")
     for word in overrides:
         if not isinstance(word, str) or ("=" not in word and not word.startswith("~")):
-            raise InputError(
-                f"{word!r} is no override, such as 'tiles.size=1024'. Give several files as a list."
-            )
+            is_file = isinstance(word, str | os.PathLike)
+            advice = "Give several files as a list" if is_file else "Give each as its own string"
+            raise InputError(f"{word!r} is no override, such as 'tiles.size=1024'. {advice}.")
         if arguments.get(key := word.partition("=")[0]) is not None:
             raise InputError(f"'{word}' would be ignored: an argument of the function sets {key}.")
         if pipeline and re.split("[.=]", word)[0] in registry.KINDS:

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import logging
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -77,6 +78,8 @@ class Run:
         >>> lsbbench.Run.open("run").config["segmenter"]["name"]
         'hmt'
         """
+        if not isinstance(folder, str | os.PathLike):
+            raise InputError(f"A run's folder must be a path, not a {type(folder).__name__}.")
         return cls(Storage(Path(folder)), Path(folder))
 
     @property
@@ -110,7 +113,8 @@ class Run:
         -------
         Field
             It reaches 4.5 r_e from the centre, at most 768 pixels, and ends at the image's edge.
-            Its ``origin`` is the place of its first pixel in the whole image.
+            Its ``origin`` is the (x, y) of its first pixel in the whole image. Its ``wcs`` is that
+            of the whole image, so ``wcs[y:, x:]`` describes the cut-out's own pixels.
 
         Examples
         --------
@@ -208,8 +212,9 @@ class Run:
         with self._search() as search:
             catalog = search.catalog
             if not isinstance(id, int | np.integer) or id not in catalog["id"]:
+                shown = repr(id) if np.isscalar(id) else f"that you gave, a {type(id).__name__}"
                 raise InputError(
-                    f"No candidate has the id {id!r}. There are {len(catalog)}, from 1."
+                    f"No candidate has the id {shown}. The ids run from 1 to {len(catalog)}."
                 )
             row = int(np.flatnonzero(catalog["id"] == id)[0])
             images = search.images(str(catalog["field"][row]))

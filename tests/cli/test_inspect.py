@@ -33,7 +33,7 @@ def test_each_value_is_shown_with_its_source(inspect):
     assert float(re.search(r"PSF FWHM (\S+)″ 3 stars", printed)[1]) == pytest.approx(1, abs=0.03)
     assert f"depth {depth:.1f} mag" in printed
     assert "valid area 90.0%, 0.625 arcmin²" in printed
-    assert "Nothing is missing" in printed
+    assert "Nothing is missing." in printed
 
 
 def test_what_is_missing_is_listed_and_is_no_error(inspect):
@@ -46,7 +46,7 @@ def test_what_is_missing_is_listed_and_is_no_error(inspect):
     ]
     assert "MAGZPT = 25" in missing
     keys = "data.bands=[g,r]", "data.pixel_scale=1", "data.zero_point=3"
-    assert "Nothing is missing" in inspect("cube.fits", *keys)
+    assert "Nothing is missing but the PSF" in inspect("cube.fits", *keys)
 
 
 def test_a_weight_that_was_not_named_is_pointed_out(inspect):

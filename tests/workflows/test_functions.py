@@ -182,6 +182,9 @@ def test_a_simulation_is_the_commands():
         (lambda: lsbbench.detect(FIELD, "segmenter=sep", pipeline=lsbbench.Pipeline()), "ignored"),
         (lambda: lsbbench.measure_completeness(None, "experiments=segmenters"), "is a sweep"),
         (lambda: lsbbench.export_run("run", sheets=True), "give a folder as out"),
+        (lambda: lsbbench.detect(FIELD, ["tiles.size=900"]), "each as its own string"),
+        (lambda: lsbbench.detect(FIELD, pipeline="deep"), "must be a Pipeline"),
+        (lambda: lsbbench.export_run(MOCK), "must be a path, not a Table"),
         (lambda: Run.open("nowhere"), "not a finished run"),
     ],
 )
