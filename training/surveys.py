@@ -20,7 +20,7 @@ BANDS = {
 # How often each hard ingredient is chosen, against the others.
 HARD = {
     "spirals": 3, "ellipticals": 2, "cluster": 2, "bright_stars": 3.5, "cirrus": 3, "stack": 3,
-    "crowded": 1.5, "globular": 1.5,
+    "crowded": 2, "globular": 2.5,
 }  # fmt: skip
 HARD_SHARE, WEIGHTED_SHARE = 0.75, 0.4
 WIDTHS = 400  # of the PSF, along a field's side
@@ -176,6 +176,16 @@ def _mocks(rng, fwhm, per_arcsec2):
         "clump_colour": ["uniform", -0.8, 0],
         "colour": ["normal", 0.45, 0.2],
     }
+    # Real irregulars are also flat-topped and lopsided, with lumps much wider than the PSF.
+    lumpy = {
+        "r_e_fwhm": ["log_uniform", 3.5, 14],
+        "sersic_n": ["uniform", 0.35, 1],
+        "clumps": ["uniform", 3, 12],
+        "clump_fraction": ["uniform", 0.2, 0.6],
+        "clump_size": ["log_uniform", float(fwhm), float(2.5 * fwhm)],
+        "clump_colour": ["uniform", -0.5, 0],
+        "colour": ["normal", 0.45, 0.3],
+    }
     resolved = {
         "clumps": ["uniform", 15, 80],
         "clump_size": 0.01,
@@ -184,14 +194,15 @@ def _mocks(rng, fwhm, per_arcsec2):
     return {
         "mu_e": mu_e(0.3),
         "r_e_fwhm": ["log_uniform", 1.5, float(rng.choice([6, 9, 13]))],
-        "sersic_n": ["uniform", 0.5, 1.7],
+        "sersic_n": ["uniform", 0.45, 1.7],
         "axis_ratio": ["uniform", 0.35, 1],
         "colour": ["normal", 0.7, 0.27],
-        "nucleus": ["uniform", 3, 7],
+        "nucleus": ["uniform", 2, 7],
         "nucleus_size": 0.02,
         "nucleated": 0.25,
         "sorts": [
-            {"share": 0.11, "mu_e": mu_e(1), **knots, **irregular},
+            {"share": 0.08, "mu_e": mu_e(1), **knots, **irregular},
+            {"share": 0.07, "mu_e": mu_e(1.8), **lumpy},
             {"share": 0.06, "mu_e": mu_e(0.7), **knots, **resolved},
             {"share": 0.07, "mu_e": mu_e(1.2), "r_e_fwhm": ["uniform", 1.3, 2.2]},
             {"share": 0.07, "mu_e": ["uniform", 22, 24.3], "sersic_n": ["uniform", 0.7, 2]},

@@ -120,7 +120,7 @@ def gather(cache, numbers):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--fields", type=int, default=500)
+    parser.add_argument("--fields", type=int, default=800)
     parser.add_argument("--epochs", type=int, default=36)
     parser.add_argument("--cache", type=Path)
     args = parser.parse_args()
