@@ -82,7 +82,7 @@ class EvidenceSelector:
         score = np.maximum(odds, RULED_OUT + 1)
         looks_like = np.where(weighed, np.array(KINDS)[kinds], "")
         pixel_scale = detections.meta["pixel_scale"]
-        of_a_glow = skirts(candidates, looks_like == "star_light", pixel_scale)
+        of_a_glow = skirts(candidates, ~np.isin(looks_like, ["dwarf", "galaxy", ""]), pixel_scale)
         brightest = (self.min_mu_e or -np.inf) - typical_colours(detections.meta["bands"])[0]
         hard = {
             "too_bright": np.asarray(candidates["mu_e"]) < brightest,

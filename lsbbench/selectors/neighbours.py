@@ -15,8 +15,9 @@ PART_REACH, PART_SIZE, PART_FAINTER = 2.5, 0.5, 1.5
 # In mag/arcsec²: a row that is this much brighter than that galaxy is another object.
 PART_CONTRAST = 2.0
 # Scattered light is no Sérsic profile, and is often fitted as a core and a skirt. The core lies
-# within so many of the skirt's half-light radii, and has at least this share of its size.
-CORE_REACH, CORE_SIZE = 1.5, 1 / 3
+# within so many of the skirt's half-light radii, has at least this share of its size, and is at
+# most this many magnitudes fainter. A galaxy's own clumps hold less of its light.
+CORE_REACH, CORE_SIZE, CORE_FAINTER = 1.5, 1 / 3, 0.75
 # Two rows are linked if they are closer than this many times the sum of their half-light radii,
 # and differ by less than this in mag/arcsec² and by less than this factor in size.
 LINK_REACH, LINK_CONTRAST, LINK_SIZE = 1.5, 0.5, 2.0
@@ -36,14 +37,15 @@ def parts(candidates: Table, score: Floats, pixel_scale: float) -> Mask:
     return found
 
 
-def skirts(candidates: Table, star_light: Mask, pixel_scale: float) -> Mask:
-    """The rows that are the faint outer light of a large patch of `star_light`."""
-    x, y, r_e, mu_e = (np.asarray(candidates[name]) for name in ("x", "y", "r_e", "mu_e"))
+def skirts(candidates: Table, impostors: Mask, pixel_scale: float) -> Mask:
+    """The rows that are the faint outer light of a large, bright one of the `impostors`."""
+    x, y, r_e, mu_e, mag = (np.asarray(candidates[n]) for n in ("x", "y", "r_e", "mu_e", "mag"))
     frame = np.asarray(candidates["position_angle"]), np.asarray(candidates["axis_ratio"])
     found = np.zeros(len(candidates), bool)
-    for k in np.flatnonzero(star_light):
+    for k in np.flatnonzero(impostors):
         around = isophote_radius(x[k] - x, y[k] - y, *frame) * pixel_scale < CORE_REACH * r_e
-        found |= around & (r_e > r_e[k]) & (CORE_SIZE * r_e < r_e[k]) & (mu_e > mu_e[k])
+        larger = (r_e > r_e[k]) & (CORE_SIZE * r_e < r_e[k])
+        found |= around & larger & (mu_e > mu_e[k]) & (mag[k] < mag + CORE_FAINTER)
     return found
 
 
