@@ -16,7 +16,7 @@ from lsbbench.light.looks import cut_stamps, describe
 from lsbbench.passbands import typical_colours
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
-from lsbbench.selectors.neighbours import chains, parts, skirts
+from lsbbench.selectors.neighbours import parts, skirts
 from lsbbench.selectors.network import shipped
 from lsbbench.settings.options import require_between, require_finite, require_positive
 
@@ -94,9 +94,8 @@ class EvidenceSelector:
             "hollow": of["hollow"] > self.max_hollow,
         }
         score[np.any(list(hard.values()), axis=0) | (earlier != "")] = RULED_OUT
-        for name, rule in (("chain", chains), ("part", parts)):
-            hard[name] = rule(candidates, score, pixel_scale)
-            score[hard[name]] = RULED_OUT
+        hard["part"] = parts(candidates, score, pixel_scale)
+        score[hard["part"]] = RULED_OUT
         rules = [earlier != "", *hard.values(), score < self.min_score]
         judged = candidates.copy()
         judged["rejected_by"] = np.select(rules, [earlier, *hard, "low_score"], "")

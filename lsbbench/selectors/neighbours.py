@@ -2,7 +2,6 @@
 
 import numpy as np
 from astropy.table import Table
-from scipy.sparse.csgraph import connected_components
 
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.ellipses import isophote_radius
@@ -18,11 +17,6 @@ PART_CONTRAST = 2.0
 # within so many of the skirt's half-light radii, has at least this share of its size, and is at
 # most this many magnitudes fainter. A galaxy's own clumps hold less of its light.
 CORE_REACH, CORE_SIZE, CORE_FAINTER = 1.5, 1 / 3, 0.75
-# Two rows are linked if they are closer than this many times the sum of their half-light radii,
-# and differ by less than this in mag/arcsec² and by less than this factor in size.
-LINK_REACH, LINK_CONTRAST, LINK_SIZE = 1.5, 0.5, 2.0
-# Dwarfs come in pairs, but hardly ever as this many that touch and are alike.
-CHAIN = 3
 
 
 def parts(candidates: Table, score: Floats, pixel_scale: float) -> Mask:
@@ -46,18 +40,4 @@ def skirts(candidates: Table, impostors: Mask, pixel_scale: float) -> Mask:
         around = isophote_radius(x[k] - x, y[k] - y, *frame) * pixel_scale < CORE_REACH * r_e
         larger = (r_e > r_e[k]) & (CORE_SIZE * r_e < r_e[k])
         found |= around & larger & (mu_e > mu_e[k]) & (mag[k] < mag + CORE_FAINTER)
-    return found
-
-
-def chains(candidates: Table, score: Floats, pixel_scale: float) -> Mask:
-    """The likely rows that touch and are alike: the arcs of a ghost, or the pieces of a stream."""
-    likely, found = score > LIKELY, np.zeros(len(candidates), bool)
-    if likely.sum() < CHAIN:
-        return found
-    x, y, r_e, mu_e = (np.asarray(candidates[n])[likely, None] for n in ("x", "y", "r_e", "mu_e"))
-    linked = np.hypot(x - x.T, y - y.T) * pixel_scale < LINK_REACH * (r_e + r_e.T)
-    linked &= np.abs(mu_e - mu_e.T) < LINK_CONTRAST
-    linked &= np.maximum(r_e, r_e.T) < LINK_SIZE * np.minimum(r_e, r_e.T)
-    group = connected_components(linked, directed=False)[1]
-    found[likely] = np.bincount(group)[group] >= CHAIN
     return found

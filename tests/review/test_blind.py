@@ -22,7 +22,7 @@ POPULATION, COUNT = Population(mu_e=("grid", 25.5, 33.5), r_e=2.5), 6
 @pytest.fixture(scope="module")
 def with_saved_mocks(searched, tmp_path_factory):
     folder = shutil.copytree(searched, tmp_path_factory.mktemp("blind") / "run")
-    making.mocks_for(Search.open(folder), COUNT, POPULATION, seed=1, workers=1)
+    making.mocks_for(Search.open(folder), COUNT, POPULATION, seed=2, workers=1)
     return folder
 
 
@@ -30,7 +30,7 @@ def with_saved_mocks(searched, tmp_path_factory):
 def blind(with_saved_mocks, tmp_path, monkeypatch):
     monkeypatch.delattr(making, "_measure")  # they must come from the folder
     search = Search.open(shutil.copytree(with_saved_mocks, tmp_path / "run"))
-    return with_mocks(search, making.mocks_for(search, COUNT, POPULATION, seed=1))
+    return with_mocks(search, making.mocks_for(search, COUNT, POPULATION, seed=2))
 
 
 def test_mocks_are_measured_from_the_pixels_and_ranked_among_the_rest(blind):

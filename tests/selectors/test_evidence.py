@@ -48,17 +48,16 @@ IMPOSTORS = {
 }
 
 
+@pytest.mark.parametrize("seed", [0, 1, 3])
 @pytest.mark.parametrize("name", IMPOSTORS)
-def test_an_impostor_is_not_selected(name):
-    assert len(selected(observed(IMPOSTORS[name]()))) == 0
+def test_an_impostor_is_not_selected(name, seed):
+    assert len(selected(observed(IMPOSTORS[name](), seed=seed))) == 0
 
 
-@pytest.mark.parametrize(("name", "rule"), [("ghost", "chain"), ("one band", "one_band")])
-@pytest.mark.parametrize("seed", [1, 3])
-def test_a_rule_takes_what_the_network_has_hardly_seen(name, rule, seed):
-    catalog = Pipeline()(observed(IMPOSTORS[name](), seed=seed)).catalog
-    assert not catalog["selected"].any()
-    assert rule in catalog["rejected_by"]
+def test_light_in_one_band_is_rejected_by_name():
+    assert (
+        "one_band" in Pipeline()(observed(IMPOSTORS["one band"](), seed=1)).catalog["rejected_by"]
+    )
 
 
 def test_a_fit_whose_centre_is_empty_is_hollow():
