@@ -90,9 +90,9 @@ def probe():
     """
     mocks = {"mu_e": ["uniform", 24.5, 26.5], "r_e": ["uniform", 2.5, 4], "nucleated": 0.6}
     mocks |= {"nucleus": 3, "trials": 1, "placement": {"per_image": 5, "margin": 0}}
-    # In a crowd, the last bit of a sum can decide which faint sources are fitted.
-    plain = dict.fromkeys(["ghosts", "trails", "stripes", "galaxies"]) | {"stars": {"bright": []}}
-    scene = load_scene("ngvs_field", size=448, spirals={"count": 1, "r_e": 5}, mocks=mocks, **plain)
+    # In a crowd or on a host, the last bit of a sum can decide which faint sources are fitted.
+    plain = dict.fromkeys(["ghosts", "trails", "stripes", "galaxies"])
+    scene = load_scene("ngvs_field", size=448, stars={"bright": [13]}, mocks=mocks, **plain)
     found = []
     for field, truth in (simulate(scene, seed) for seed in (1, 2, 3)):
         rows, evidence, stamps = examine(field)
