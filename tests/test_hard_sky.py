@@ -158,6 +158,16 @@ def test_a_listed_star_that_the_image_lacks_is_named_and_takes_no_galaxy(caplog)
     assert "9.0 mag at x 110, y 100" in caplog.text
 
 
+def test_a_star_with_a_flat_top_and_a_wide_trail_is_one_host():
+    light = quiet() + 3e7 / (1 + (np.hypot(X - 340, Y - 330) / 4) ** 2) ** 2
+    light = np.minimum(light + 1e5 * (abs(X - 340) < 16), 20_000)
+    prepared = stage("prepare", "deep")(observed(light))
+    (host,) = prepared.foreground.hosts
+    assert_allclose(host.centre.shape[:2] * 2 + 0.5, [340, 330], atol=2)
+    assert np.isnan(measure_depth(prepared).reached[2, 340 // CELL])
+    assert abs(prepared.images[0, 150:260, 260:310].mean()) < 0.2
+
+
 def test_a_halo_that_fills_the_image_is_blamed_for_the_lost_depth():
     light = 3e6 / (1 + (np.hypot(X - 310, Y - 110) / 5) ** 2) ** 1.3
     depth = measure_depth(stage("prepare", "deep")(observed(light)))

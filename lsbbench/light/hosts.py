@@ -49,15 +49,19 @@ class Host(Rings):
     is_star: bool = False
 
 
-def subtract_hosts(binned: Binned, level: float, stars: Floats) -> list[Host]:
+def subtract_hosts(binned: Binned, level: float, stars: Floats, saturated: Floats) -> list[Host]:
     """Model what is brighter than `level` over 3 × 3 cells, brightest first.
 
     `stars` has a row for each known one: x, y, and its expected radius at that level.
+    `saturated` has the x and y of those whose centres are masked.
     """
     level, hosts = max(level, LEAST_LEVEL), list[Host]()
     for x, y, radius in stars[np.argsort(-stars[:, 2])][:MOST_HOSTS]:
         centre = Source(np.array([x, y, math.log(radius), 0, 0, 0]), np.empty(0))
         hosts += _subtract(binned, centre, level, is_star=True)
+    for x, y in saturated:
+        if not any(host.centre.distance(x, y) < STAR_CORE * host.centre.r_e for host in hosts):
+            hosts += _subtract(binned, _outline(binned, x, y, level), level)
 
     size = binned.cell
     cells = _excess(binned, np.s_[:, :])
@@ -68,7 +72,8 @@ def subtract_hosts(binned: Binned, level: float, stars: Floats) -> list[Host]:
         if floor[j, i] < level:
             break
         tried[max(j - 1, 0) : j + 2, max(i - 1, 0) : i + 2] = True
-        centre = _outline(binned, (i + 0.5) * size - 0.5, (j + 0.5) * size - 0.5, level)
+        x, y = _summit(binned, (i + 0.5) * size - 0.5, (j + 0.5) * size - 0.5)
+        centre = _outline(binned, x, y, level)
         for host in _subtract(binned, centre, level):
             hosts.append(host)
             near = binned.box(centre, 4 * centre.r_e)
@@ -136,8 +141,8 @@ def _excess(binned: Binned, box: tuple[slice, ...]) -> Floats:
     return np.where(np.isnan(cells), ndimage.maximum_filter(known, 3), known)
 
 
-def _outline(binned: Binned, x: float, y: float, level: float) -> Source:
-    """The centre near (x, y), and the ellipse of the isophote at `level` around it."""
+def _summit(binned: Binned, x: float, y: float) -> tuple[float, float]:
+    """The centre of the light near (x, y)."""
     for _ in range(8):
         rows, columns = box = binned.box(Source(np.array([x, y]), np.empty(0)), binned.cell)
         light = np.tensordot(binned.template, binned.residual[:, *box], 1)
@@ -145,7 +150,11 @@ def _outline(binned: Binned, x: float, y: float, level: float) -> Source:
         top = np.maximum(light - np.median(light), 0) ** 2 + 1e-20
         at = np.mgrid[rows, columns]
         y, x = (float((top * axis).sum() / top.sum()) for axis in at)
+    return x, y
 
+
+def _outline(binned: Binned, x: float, y: float, level: float) -> Source:
+    """The ellipse of the isophote at `level` around (x, y)."""
     angles = 2 * np.pi * np.arange(RAYS) / RAYS
     steps = np.geomspace(binned.fwhm, max(binned.residual.shape), 100)
     i, j = (

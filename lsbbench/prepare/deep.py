@@ -20,6 +20,7 @@ from lsbbench.light.models.shape import (
     X,
     Y,
 )
+from lsbbench.light.saturation import mask_flat_tops
 from lsbbench.light.seeing import fwhm_surface
 from lsbbench.light.wings import subtract_wings
 from lsbbench.prepare.basic import BRIGHTEST, FINEST_MESH, BasicPrepare, dithered, rough_sky
@@ -76,13 +77,14 @@ class DeepPrepare:
         field, binned, constant = self._calibrated(dithered(replace(field, foreground=None)))
         data, sky = binned.residual.copy(), np.zeros_like(binned.residual)
         mesh = max((self.sky_mesh or 0) / field.pixel_scale / binned.size, FINEST_MESH)
+        level = stack_level(field, binned, self.min_mu_e)
+        saturated = mask_flat_tops(binned, level)
         if self.sky_mesh:
             backdrop.refit_sky(binned, sky, mesh, medians=True, supple=False)
         backdrop.mask_holes(binned)
         hosts = []
         if self.wings:
-            level = stack_level(field, binned, self.min_mu_e)
-            hosts = subtract_hosts(binned, level, _known_stars(field, binned, level))
+            hosts = subtract_hosts(binned, level, _known_stars(field, binned, level), saturated)
         for_sky, for_rings = apart(binned, hosts) if hosts else (binned, binned)
         if self.sky_mesh and hosts:
             # The hosts pulled the first sky up, and their rings made up for that far and wide.
