@@ -12,6 +12,7 @@ from astropy.table import Table
 from lsbbench.catalog import EVIDENCE, LOOKS, SERSIC_DETECTIONS
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.boxes import beyond
 from lsbbench.light.bright import bright_galaxies
 from lsbbench.light.evidence import weigh
 from lsbbench.light.galaxies import TOO_LARGE, Galaxy, LightModel
@@ -111,8 +112,8 @@ class SersicDetector:
         binned, source = model.binned, galaxy.fit.source
         x, y = place = source.shape[PLACE]
         # Where the image has a blank border, a centre may lie a PSF width inside that.
-        off_data = _beyond(place, binned.residual.shape) > binned.fwhm
-        off_image = _beyond(binned.corner + binned.size * place, field.shape) > 0
+        off_data = beyond(place, binned.residual.shape) > binned.fwhm
+        off_image = beyond(binned.corner + binned.size * place, field.shape) > 0
         verdicts = {
             "too_faint": galaxy.snr < self.min_snr,
             "off_image": off_data or off_image,
@@ -121,9 +122,3 @@ class SersicDetector:
             "ran_away": galaxy.ran_away,
         }
         return next((rule for rule, rejects in verdicts.items() if rejects), "")
-
-
-def _beyond(place: Floats, shape: tuple[int, ...]) -> float:
-    """How many pixels (x, y) lies outside an image; negative inside it."""
-    sides = np.array([shape[-1], shape[-2]])
-    return float(np.max(np.abs(place - (sides - 1) / 2) - sides / 2))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lsbbench.imaging.arrays import Mask
+from lsbbench.imaging.arrays import Floats, Mask
 
 # (rows, columns).
 Box = tuple[slice, slice]
@@ -30,6 +30,12 @@ def around(x: float, y: float, half: int, shape: tuple[int, ...]) -> Box:
         for at in [min(max(round(centre), 0), length - 1)]
     )
     return rows, columns
+
+
+def beyond(place: Floats, shape: tuple[int, ...]) -> float:
+    """How many pixels (x, y) lies outside an image; negative inside it."""
+    sides = np.array([shape[-1], shape[-2]])
+    return float(np.max(np.abs(place - (sides - 1) / 2) - sides / 2))
 
 
 def shape_of(box: Box) -> tuple[int, int]:

@@ -6,7 +6,13 @@ import numpy as np
 from scipy import ndimage
 
 from lsbbench.imaging.arrays import Floats, Mask
-from lsbbench.imaging.blocks import block_interpolate, block_median, block_repeat, block_sum
+from lsbbench.imaging.blocks import (
+    block_interpolate,
+    block_mean,
+    block_median,
+    block_repeat,
+    block_sum,
+)
 from lsbbench.imaging.smoothing import grow, smooth
 from lsbbench.light.binned import Binned
 from lsbbench.light.local_noise import MEDIAN_DEVIATION, window_median
@@ -40,7 +46,7 @@ def refit_sky(
         cells, seen = np.nan_to_num(cells), seen * np.isfinite(cells) / MEDIAN_VARIANCE
     else:
         cells = block_sum(binned.residual * weight, size) / np.maximum(seen, 1e-12)
-    cells += block_sum(sky, size) / block_sum(np.ones(sky.shape[1:], bool), size)
+    cells += block_mean(sky, np.ones(sky.shape[1:], bool), size)[0]
     hosts = block_sum(binned.outskirts, size) / size**2
     surface = fit_surface(cells, seen, binned.template, mesh / size, hosts, supple)
     binned.residual[...] += sky
@@ -51,7 +57,7 @@ def refit_sky(
 def sky_floor(binned: Binned, sky: Floats) -> Floats:
     """A fitted `sky` without its bumps, which are the light of haloes, cirrus and hosts."""
     size = binned.cell
-    cells = block_sum(sky, size) / block_sum(np.ones(sky.shape[1:], bool), size)
+    cells = block_mean(sky, np.ones(sky.shape[1:], bool), size)[0]
     floor = fit_polynomial(cells, block_sum(binned.weight, size), 2)
     return np.minimum(sky, block_interpolate(floor + BUMP, size, sky.shape))
 

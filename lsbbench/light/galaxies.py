@@ -9,6 +9,7 @@ import numpy as np
 
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.imaging.boxes import beyond
 from lsbbench.light import compact
 from lsbbench.light.backdrop import refit_sky
 from lsbbench.light.bank import filter_bank
@@ -210,10 +211,10 @@ class LightModel:
     def _judged(self, seed: int, fit: Fit, start: Floats) -> Galaxy:
         """A fit has run away if it left its stamp or the image, or makes the residual worse."""
         binned, source = self.binned, fit.source
-        place, size = source.shape[PLACE], np.array(binned.residual.shape[:0:-1])
+        place = source.shape[PLACE]
         stamp = STAMP * max(math.exp(start[LN_R]), source.radius) + 2 * binned.fwhm
         ran_away = math.dist(place, start[PLACE]) > stamp or source.r_e > TOO_LARGE * self.largest
-        ran_away |= bool((np.abs(place + 0.5 - size / 2) > size / 2 + source.radius).any())
+        ran_away |= beyond(place, binned.residual.shape) > source.radius
         if not ran_away and (snr := self.significance(fit)) > 0:
             # Subtracting a model helps only if half of it is there, on a level sky.
             priors = Priors(source.shape, np.ones(SHAPE), np.full((len(fit.terms), SLOPES), FREE))

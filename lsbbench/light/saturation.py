@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from lsbbench.imaging.arrays import Floats, Mask
-from lsbbench.imaging.boxes import Box
+from lsbbench.imaging.boxes import Box, clipped
 from lsbbench.imaging.smoothing import grow
 from lsbbench.light.binned import Binned
 
@@ -49,5 +49,5 @@ def _patches(pixels: Mask, least: int) -> Iterator[tuple[Box, Mask]]:
     labels = ndimage.label(pixels)[0]
     areas, boxes = np.bincount(labels.ravel()), ndimage.find_objects(labels)
     for k in np.flatnonzero(areas[1:] >= least):
-        rows, columns = (slice(max(span.start - 1, 0), span.stop + 1) for span in boxes[k])
-        yield (rows, columns), labels[rows, columns] == k + 1
+        box = clipped(boxes[k], labels.shape, margin=1)
+        yield box, labels[box] == k + 1
