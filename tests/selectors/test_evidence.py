@@ -54,10 +54,10 @@ def test_an_impostor_is_not_selected(name, seed):
     assert len(selected(observed(IMPOSTORS[name](), seed=seed))) == 0
 
 
-def test_light_in_one_band_is_rejected_by_name():
-    assert (
-        "one_band" in Pipeline()(observed(IMPOSTORS["one band"](), seed=1)).catalog["rejected_by"]
-    )
+@pytest.mark.parametrize("seed", [1, 3])
+def test_light_in_one_band_is_rejected_by_name(seed):
+    catalog = Pipeline()(observed(IMPOSTORS["one band"](), seed=seed)).catalog
+    assert "one_band" in catalog["rejected_by"]
 
 
 def test_a_fit_whose_centre_is_empty_is_hollow():
@@ -103,7 +103,7 @@ def test_the_shipped_networks_were_trained_on_todays_evidence():
     changes = np.where(then == 0, np.nan, np.abs(now - then))
     moved = np.nanquantile(changes, 0.25, axis=(0, 1)) / (np.nanstd(then, (0, 1)) + 0.02)
     names = [*EVIDENCE, *(f"plane {k} of the stamp" for k in range(PLANES))]
-    assert [name for name, change in zip(names, moved, strict=True) if not change < 0.15] == []
+    assert [name for name, change in zip(names, moved, strict=True) if not change < 0.05] == []
 
 
 def test_a_network_worked_by_hand_survives_json():
