@@ -1,51 +1,25 @@
 """Figures of a measurement of completeness, after those of Vollmer et al. 2013."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from astropy.stats import mad_std
 from astropy.table import Table
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from lsbbench.evaluation.comparison import ComparedJob
-from lsbbench.evaluation.grid import LEVELS, is_logarithmic
+from lsbbench.evaluation.grid import LEVELS
 from lsbbench.plots.figures import Figure
+from lsbbench.plots.journal import COLOURS, COLUMN, PAGE, label_axes, new_figure
 
 Tables = Mapping[str, Table]
-# In inches: one column of a journal's page, and both.
-COLUMN, PAGE = 3.6, 7.4
-# Okabe and Ito's colours, which the colour-blind can tell apart.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 # With fewer mocks in a cell, limits are noise and are not drawn.
 LEAST_FOR_LIMITS = 3
-STYLE: dict[Any, Any] = {
-    "font.size": 8,
-    "legend.fontsize": 7,
-    "legend.frameon": False,
-    "xtick.direction": "in",
-    "ytick.direction": "in",
-    "savefig.dpi": 200,
-    "pdf.fonttype": 42,
-}
-_LABELS = {
-    "mu_e_sigma": r"$\langle I\rangle_e$ / σ",
-    "mu_0_sigma": r"$I_0$ / σ",
-    "mu_e": r"$\langle\mu\rangle_e$ (mag arcsec$^{-2}$)",
-    "mu_0": r"$\mu_0$ (mag arcsec$^{-2}$)",
-    "r_e_fwhm": r"$r_e$ / FWHM",
-    "r_e": r"$r_e$ (arcsec)",
-    "scale_length": "scale length (arcsec)",
-    "mag": "magnitude",
-    "sersic_n": "Sérsic index",
-}
 
 
 def grid_figure(tables: Tables) -> Figure:
     """Completeness in each cell, with the limits (the paper's figures 3 to 5)."""
-    grid, (figure, (axes,)) = tables["grid"], _figure(COLUMN + 0.6, 3.3)
+    grid, (figure, (axes,)) = tables["grid"], new_figure(COLUMN + 0.6, 3.3)
     x, y = grid.meta["axes"]
     edges = [np.append(np.unique(grid[f"{k}_from"]), grid[f"{k}_to"].max()) for k in (x, y)]
     values = np.asarray(grid["completeness"]).reshape(len(edges[0]) - 1, -1)
@@ -60,9 +34,9 @@ def grid_figure(tables: Tables) -> Figure:
     if np.median(grid["mocks"]) >= LEAST_FOR_LIMITS:
         for level, dashes in zip(LEVELS, ("--", "-"), strict=True):
             look = {"color": COLOURS[1], "ls": dashes, "label": f"{level} %", "zorder": 2}
-            _draw_limit(axes, tables["limits"], level, **look)
+            draw_limit(axes, tables["limits"], level, **look)
         figure.legend(loc="outside upper center", ncols=2)
-    _label(axes, x, y)
+    label_axes(axes, x, y)
     for axis, name in ((axes.xaxis, x), (axes.yaxis, y)):
         steps = np.unique(np.asarray(grid[name]))
         labels = [f"{step:.3g}" for step in steps]
@@ -75,7 +49,7 @@ def grid_figure(tables: Tables) -> Figure:
 
 def recovery_figure(tables: Tables) -> Figure:
     """Each mock by size and surface brightness, and the stage that lost it (figure 11)."""
-    mocks, (figure, (axes,)) = tables["mocks"], _figure(COLUMN + 0.6, 3.6)
+    mocks, (figure, (axes,)) = tables["mocks"], new_figure(COLUMN + 0.6, 3.6)
     fates = ["", *dict.fromkeys(tables["losses"]["lost_at"].tolist())]
     points = np.column_stack([mocks["r_e"], mocks["mu_e"]])
     if len(np.unique(points.round(6), axis=0)) < len(points):  # a grid's repeats would coincide
@@ -88,7 +62,7 @@ def recovery_figure(tables: Tables) -> Figure:
         look: Any = {"marker": "D", "mfc": "none", "color": COLOURS[k - 1], "ms": 3} if fate else {}
         look = look or {"marker": "+", "color": "black", "ms": 4}
         axes.plot(*these.T, ls="", mew=0.6, label=f"{name} ({len(these)})", **look)
-    _label(axes, "r_e", "mu_e")
+    label_axes(axes, "r_e", "mu_e")
     figure.legend(loc="outside upper center", ncols=3, handletextpad=0, columnspacing=0.8)
     return figure
 
@@ -106,8 +80,8 @@ def size_figure(tables: Tables) -> Figure:
 
 def curves_figure(tables: Tables) -> Figure:
     """Completeness along the grid's second axis, and against false detections."""
-    figure, (left, right) = _figure(PAGE, 2.8, 2)
-    _draw_curves(left, right, tables, color=COLOURS[0])
+    figure, (left, right) = new_figure(PAGE, 2.8, 2)
+    draw_curves(left, right, tables, color=COLOURS[0])
     return figure
 
 
@@ -120,55 +94,7 @@ FIGURES: dict[str, Callable[[Tables], Figure]] = {
 }
 
 
-def sweep_figure(entries: Sequence[ComparedJob]) -> Figure:
-    """Every job's curves and 90 % limits. Jobs that differ only in their seed share a colour."""
-    figure, (left, middle, right) = _figure(1.4 * PAGE, 3.2 + 0.05 * len(entries), 3)
-    setups, axes = [], entries[0].tables["grid"].meta["axes"]
-    for entry in entries:
-        setups.append({key: value for key, value in entry.overrides.items() if key != "seed"})
-        distinct = [setup for k, setup in enumerate(setups) if setup not in setups[:k]]
-        index = distinct.index(setups[-1])
-        dashes = ("-", "--", ":", "-.")[(setups.count(setups[-1]) - 1 + index // len(COLOURS)) % 4]
-        look = {"color": COLOURS[index % len(COLOURS)], "ls": dashes}
-        comparable = entry.tables["grid"].meta["axes"] == axes
-        _draw_curves(left if comparable else None, right, entry.tables, entry.label, **look)
-        if comparable:
-            _draw_limit(middle, entry.tables["limits"], 90, **look)
-    middle.update_datalim(_corners(entries[0].tables["grid"]))
-    middle.autoscale_view()
-    _label(middle, *axes)
-    middle.set_title("90 % limit")
-    figure.legend(loc="outside lower center", ncols=2)
-    return figure
-
-
-def _corners(grid: Table) -> np.ndarray:
-    return np.transpose([[grid[name].min(), grid[name].max()] for name in grid.meta["axes"]])
-
-
-def _figure(width: float, height: float, panels: int = 1) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(width, height), layout="constrained")
-    return figure, [figure.add_subplot(1, panels, k + 1) for k in range(panels)]
-
-
-def _label(axes: Axes, x: str, y: str | None = None) -> None:
-    for letter, axis, name in (("x", axes.xaxis, x), ("y", axes.yaxis, y)):
-        if name:
-            form = next((form for form in _LABELS if f"{name}_".startswith(f"{form}_")), name)
-            band = name.removeprefix(form).replace("_", " in ", 1)
-            axis.set_label_text(_LABELS.get(form, name.replace("_", " ")) + band)
-            if is_logarithmic(name):
-                axes.set(**{f"{letter}scale": "log"})
-                _plain_ticks(axis)
-
-
-def _plain_ticks(axis: Axis) -> None:
-    axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
-
-
-def _draw_limit(axes: Axes, limits: Table, level: int, **look: Any) -> None:
+def draw_limit(axes: Axes, limits: Table, level: int, **look: Any) -> None:
     """A hollow point marks a limit that lies beyond the grid."""
     x, y = (np.asarray(limits[name]) for name in (limits.meta["axes"][0], f"limit_{level}"))
     beyond = np.asarray(limits[f"beyond_{level}"])
@@ -176,7 +102,7 @@ def _draw_limit(axes: Axes, limits: Table, level: int, **look: Any) -> None:
     axes.plot(x[beyond], y[beyond], "o", ms=4, mfc="white", color=line.get_color())
 
 
-def _draw_curves(
+def draw_curves(
     left: Axes | None, right: Axes, tables: Tables, label: str | None = None, **look: Any
 ) -> None:
     curve, tradeoff = tables["curve"][tables["curve"]["mocks"] > 0], tables["tradeoff"]
@@ -187,7 +113,7 @@ def _draw_curves(
             curve[name], curve["low"], curve["high"], color=look["color"], alpha=0.15, lw=0
         )
         left.set(ylim=(0, 1.03), ylabel="completeness of the selected rows")
-        _label(left, name)
+        label_axes(left, name)
     # The curve starts at one false detection, which is the lowest rate that the area can tell.
     rate = np.maximum(tradeoff["false"], 1) / tradeoff.meta["area_deg2"]
     rate, tradeoff = (
@@ -204,7 +130,7 @@ def _draw_curves(
 def _measured_against_true(
     mocks: Table, name: str, error_label: str, error: Callable[[np.ndarray, np.ndarray], np.ndarray]
 ) -> Figure:
-    figure, (left, right) = _figure(PAGE, 3, 2)
+    figure, (left, right) = new_figure(PAGE, 3, 2)
     true, measured, found = (np.asarray(mocks[k]) for k in (name, f"{name}_found", "found"))
     left.plot(
         true[found],
@@ -226,7 +152,7 @@ def _measured_against_true(
         label="rejected",
     )
     left.plot(*[[true.min(), true.max()]] * 2, color="0.5", lw=0.7)
-    _label(left, name, name)
+    label_axes(left, name, name)
     left.set(xlabel=f"true {left.get_xlabel()}", ylabel=f"measured {left.get_ylabel()}")
     left.legend(loc="upper left")
 

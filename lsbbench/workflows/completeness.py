@@ -26,7 +26,8 @@ from lsbbench.execution.checkpoints import Checkpoints
 from lsbbench.execution.dask_cluster import ClusterOptions
 from lsbbench.io.runs.folder import CONFIG, RunFolder
 from lsbbench.pipeline import Pipeline
-from lsbbench.plots.completeness import FIGURES, STYLE
+from lsbbench.plots.completeness import FIGURES
+from lsbbench.plots.journal import STYLE
 from lsbbench.settings.options import from_mapping, to_mapping
 from lsbbench.survey.finished import Search
 from lsbbench.workflows import finished_run

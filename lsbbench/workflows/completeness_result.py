@@ -68,7 +68,8 @@ class Completeness:
         """
         import matplotlib  # slow to import
 
-        from lsbbench.plots.completeness import FIGURES, STYLE
+        from lsbbench.plots.completeness import FIGURES
+        from lsbbench.plots.journal import STYLE
 
         if name not in FIGURES:
             raise InputError(f"There is no figure '{name}'. {suggest(name, FIGURES)}")
