@@ -14,9 +14,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from lsbbench.errors import InputError
+from lsbbench.execution.locks import holding
 from lsbbench.io.runs.folder import CONFIG, LOG, MANIFEST, read_manifest
 from lsbbench.settings.options import OptionError
 from lsbbench.settings.yaml_files import read_yaml
@@ -121,7 +120,7 @@ def _open(options: TrackingOptions) -> tuple[Any, str]:
             path.parent.mkdir(parents=True, exist_ok=True)
             uri, artifacts = f"{_SQLITE}{path}", path.with_name(f"{path.stem}-artifacts").as_uri()
             # Two processes that create the database at once corrupt it.
-            locks.enter_context(filelock.FileLock(f"{path}.lock", timeout=300))
+            locks.enter_context(holding(Path(f"{path}.lock"), timeout=300))
             _require_database(path)
         client = MlflowClient(uri)
         if client.get_experiment_by_name(options.experiment) is None:

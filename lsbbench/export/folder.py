@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from lsbbench.errors import InputError
+from lsbbench.execution.locks import locked
 from lsbbench.execution.whole_files import replacing
-from lsbbench.io.runs.folder import MANIFEST, identify, locked
+from lsbbench.io.runs.folder import MANIFEST, identify
 
 FORMAT_VERSION = 1
 RECORD = "export.json"

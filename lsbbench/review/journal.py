@@ -11,9 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from lsbbench.errors import InputError
+from lsbbench.execution.locks import holding
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +73,7 @@ class Journal:
         folder = self.path.parent
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            lock = filelock.FileLock(folder / f".{self.path.stem}.lock", PATIENCE)
+            lock = holding(folder / f".{self.path.stem}.lock", PATIENCE)
             with lock, self.path.open("a+b") as file:
                 if length := file.seek(0, os.SEEK_END):
                     file.seek(length - 1)

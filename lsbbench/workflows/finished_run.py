@@ -7,8 +7,9 @@ import numpy as np
 from lsbbench.config.compose import Config
 from lsbbench.errors import InputError
 from lsbbench.evaluation.selection import SelectionFunction
+from lsbbench.execution.locks import locked
 from lsbbench.execution.whole_files import replacing
-from lsbbench.io.runs.folder import CONFIG, locked, read_manifest
+from lsbbench.io.runs.folder import CONFIG, read_manifest
 from lsbbench.io.runs.writers import read_written, write_table
 from lsbbench.settings.yaml_files import read_yaml
 from lsbbench.survey.finished import CATALOG, Search

@@ -18,7 +18,10 @@ from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
+from filelock import FileLock
+
 from lsbbench.errors import InputError
+from lsbbench.execution.locks import has_locks
 from lsbbench.io.images import limits
 
 SCRATCH_VARIABLE = "LSBBENCH_SCRATCH"
@@ -99,20 +102,20 @@ def _scratch(process: int, chosen: str | None) -> Path:
     """Make the folder of this `process`, and remove those that killed processes left beside it."""
     from multiprocessing.util import Finalize  # unlike atexit, it runs in workers too
 
-    from filelock import FileLock
-
     shared = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "lsbbench"
     prefix = f"lsbbench-unpacked-{platform.node()}-"
     for parent in [Path(chosen)] if chosen else [shared, Path(tempfile.gettempdir())]:
         with contextlib.suppress(OSError, RuntimeError):  # RuntimeError: the user has no home
             parent = parent.expanduser().absolute()
             parent.mkdir(parents=True, exist_ok=True)
-            for lock in parent.glob(f"{prefix}*/lock"):
+            lockable = has_locks(parent)  # if not, nothing tells a live process from a killed one
+            for lock in parent.glob(f"{prefix}*/lock") if lockable else ():
                 with contextlib.suppress(OSError), FileLock(lock, timeout=0):
                     shutil.rmtree(lock.parent)
             folder = Path(tempfile.mkdtemp(prefix=prefix, dir=parent))
             held = FileLock(folder / "lock", thread_local=False)
-            held.acquire()
+            if lockable:
+                held.acquire()
             Finalize(None, _remove, (folder, held), exitpriority=0)
             return folder
     raise _no_room(f"Packed files can't be unpacked in {parent}")

@@ -14,17 +14,16 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import filelock
 import yaml
 
 from lsbbench.errors import InputError
+from lsbbench.execution.locks import FOLDER_LOCK, locked
 from lsbbench.execution.whole_files import replacing
 from lsbbench.io.images.data_options import without_unset_stars
 from lsbbench.settings.yaml_files import read_yaml
 
 FORMAT_VERSION = 1
 MANIFEST, CONFIG, LOG = "manifest.json", "config.yaml", "run.log"
-_LOCK = ".lock"
 PACKAGES = ("lsbbench", "numpy", "scipy", "astropy", "numba", "scikit-image", "sep", "hydra-core")
 # These keys say where and how a run is made, and have no bearing on its result.
 _INCIDENTAL = ("out", "overwrite", "workers", "cluster")
@@ -63,23 +62,6 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
     return manifest
 
 
-@contextlib.contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Make a run's folder, and keep other runs out of it."""
-    lock = filelock.FileLock(folder / _LOCK, timeout=0)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(f"Another run is using out={folder}.") from None
-    except OSError as error:
-        raise InputError(f"Can't write to out={folder}: {error.strerror}.") from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
 @dataclass(frozen=True)
 class RunFolder:
     """The folder of one `command`, with its resolved `config`, on the `inputs` identified.
@@ -114,7 +96,7 @@ class RunFolder:
                 yield self._finished_before()
             except InputError:  # a run that never got going leaves nothing behind
                 with contextlib.suppress(OSError):
-                    if new and {each.name for each in self.path.iterdir()} <= {LOG, _LOCK}:
+                    if new and {each.name for each in self.path.iterdir()} <= {LOG, FOLDER_LOCK}:
                         shutil.rmtree(self.path)
                         for parent in new[1:]:
                             parent.rmdir()
