@@ -9,3 +9,4 @@ review:
   categories: [lsb, multiple, noise, halo, stripe, background, track, saturated, unsure]
   mocks: 0 # the number of mocks to inject; the detected mocks are hidden among the candidates
   serve: true # false prints the counts, the agreement and the completeness, and shows no page
+  hide_scores: false # true hides scores, ranks and looks_like, and shuffles the rows

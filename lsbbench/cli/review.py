@@ -19,6 +19,7 @@ from lsbbench.review.report import sections
 from lsbbench.review.server import HOST, listen, serve
 from lsbbench.review.session import Session
 from lsbbench.review.tables import write_reviewed
+from lsbbench.review.unranked import without_scores
 from lsbbench.settings.options import from_mapping
 from lsbbench.workflows.review import Options, open_candidates
 from lsbbench.workflows.run_log import logging_to_user
@@ -49,9 +50,9 @@ def main(argv: Sequence[str]) -> int:
     with logging_to_user(words.verbose) as run_log, contextlib.ExitStack() as stack:
         # First, so that a busy port is found before the mocks are made.
         listener = stack.enter_context(listen(options.port)) if options.review.serve else None
-        session = Session(
-            open_candidates(config, options, run_log), reviewer, options.review.categories
-        )
+        candidates = open_candidates(config, options, run_log)
+        shown = without_scores(candidates) if options.review.hide_scores else candidates
+        session = Session(shown, reviewer, options.review.categories)
         if listener:
             session.journal.require_writable()
             _warn_of_earlier_verdicts(session)
@@ -60,7 +61,7 @@ def main(argv: Sequence[str]) -> int:
         report(session)
         folder = session.candidates.folder
         if options.table:
-            say(f"The table with its verdicts is {write_reviewed(session.candidates)}.")
+            say(f"The table with its verdicts is {write_reviewed(candidates)}.")
         else:
             say(f"For the catalogue with its verdicts: lsbbench export {shlex.quote(str(folder))}")
     return 0

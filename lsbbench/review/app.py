@@ -66,6 +66,7 @@ def make_app(session: Session) -> FastAPI:
                 "reviewer": session.journal.reviewer,
                 "categories": session.categories,
                 "blind": candidates.mocks is not None,
+                "scoresHidden": candidates.scores_hidden,
                 "rows": len(candidates.catalog),
                 "columns": columns.describe(candidates.catalog),
                 "longestNote": LONGEST_NOTE,
@@ -122,6 +123,10 @@ def _edition_routes(session: Session) -> APIRouter:
     @routes.get("/verdicts")
     def verdicts() -> Response:
         return _json(session.own())
+
+    @routes.get("/disputes")
+    def disputes() -> Response:
+        return _json(session.disputes())
 
     @routes.get("/summary")
     def summary() -> Response:

@@ -67,6 +67,7 @@ class Candidates:
     subject: Callable[[int], Subject]
     parts: tuple[Part, ...]
     mocks: Mocks | None = None
+    scores_hidden: bool = False
 
     @classmethod
     def of_search(cls, search: Search) -> Candidates:

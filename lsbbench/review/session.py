@@ -13,7 +13,7 @@ from lsbbench.review import statistics
 from lsbbench.review.candidates import Candidates
 from lsbbench.review.columns import numbers, texts
 from lsbbench.review.journal import Journal
-from lsbbench.review.verdicts import DISPUTED, Verdicts, read_verdicts
+from lsbbench.review.verdicts import DISPUTED, Verdicts, commonest, read_verdicts
 from lsbbench.settings.options import OptionError, require_between
 
 # An LSB galaxy; the rejections of Vollmer et al. 2013, section 5.2; and a way not to decide.
@@ -33,6 +33,7 @@ class ReviewOptions:
     categories: tuple[str, ...] = CATEGORIES
     mocks: int = 0
     serve: bool = True
+    hide_scores: bool = False
 
     def __post_init__(self) -> None:
         require_between(0, MOST_MOCKS, mocks=self.mocks)
@@ -129,8 +130,33 @@ class Session:
 
         Any count that followed the verdicts one by one would tell which were on mocks.
         """
-        if self._at_start is not None:
-            selected = np.flatnonzero(self.candidates.catalog["selected"])
-            if not np.isin(selected, list(self.own()["verdicts"])).all():
-                return self._at_start | {"completeness": [], "withheld": True}
+        if self._at_start is not None and self._is_blind():
+            return self._at_start | {"completeness": [], "withheld": True}
         return self.summary() | {"withheld": False}
+
+    def disputes(self) -> dict[str, Any]:
+        """The ``rows`` on which reviewers differ, each with its ``votes`` and whether they ``tie``.
+
+        Among mocks they are withheld as the summary is: other reviewers judged only real rows.
+        """
+        if self._is_blind():
+            return {"rows": {}, "withheld": True}
+        votes: dict[int, dict[str, str]] = {}
+        for journal in Journal.all_in(self.candidates.folder):
+            records = journal.read()
+            for part in self.candidates.parts:
+                for row, text in Verdicts.of(records, part.places, part.mocks).categories.items():
+                    votes.setdefault(int(part.shown[row]), {})[journal.reviewer] = text
+        rows = {
+            row: {"votes": given, "tie": commonest(given.values()) == DISPUTED}
+            for row, given in sorted(votes.items())
+            if len(set(given.values())) > 1
+        }
+        return {"rows": rows, "withheld": False}
+
+    def _is_blind(self) -> bool:
+        """Whether there are mocks, and a selected row still lacks a verdict."""
+        if self.candidates.mocks is None:
+            return False
+        selected = np.flatnonzero(self.candidates.catalog["selected"])
+        return not np.isin(selected, list(self.own()["verdicts"])).all()

@@ -76,7 +76,7 @@ def verdict_columns(run: str | os.PathLike[str], catalog: Table) -> dict[str, Co
 
     described = {
         "verdict": (
-            text({row: _commonest(given) for row, given in votes.items()}),
+            text({row: commonest(given) for row, given in votes.items()}),
             f"the category that most reviewers chose; '{DISPUTED}' in a tie; empty if none did",
         ),
         "confirmed": (2 * kept > counts, "more than half of its reviewers called it a galaxy"),
@@ -91,7 +91,8 @@ def verdict_columns(run: str | os.PathLike[str], catalog: Table) -> dict[str, Co
     }
 
 
-def _commonest(categories: list[str]) -> str:
+def commonest(categories: Iterable[str]) -> str:
+    """The joint verdict: the category with the most votes, or `DISPUTED`."""
     (first, count), *others = Counter(categories).most_common(2)
     return DISPUTED if others and others[0][1] == count else first
 

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from lsbbench.cli.main import main
 from lsbbench.review import mocks as making
 from lsbbench.review.blind import with_mocks
+from lsbbench.review.unranked import without_scores
 from lsbbench.review.verdicts import verdict_columns
 from lsbbench.simulation import Population
 from lsbbench.survey.finished import Search
@@ -64,6 +65,19 @@ def test_a_mocks_responses_have_the_form_of_a_real_rows(blind):
 
     for row in mocks:
         assert form(row) == form(real[0])
+
+
+def test_disputes_wait_until_they_cannot_tell_real_rows_from_mocks_even_when_shuffled(blind):
+    for reviewer, verdict in (("second", "lsb"), ("third", "halo")):
+        client_of(blind.folder, reviewer).post("rows/0", json={"verdict": verdict})
+    shuffled = without_scores(blind)
+    client = client_of(shuffled)
+    assert client.get("disputes").json() == {"rows": {}, "withheld": True}
+    for row in np.flatnonzero(shuffled.catalog["selected"]):
+        client.post(f"rows/{row}", json={"verdict": "lsb"})
+    (row,) = client.get("disputes").json()["rows"]
+    assert shuffled.catalog["x"][int(row)] == Search.open(blind.folder).catalog["x"][0]
+    assert client.session.summary()["completeness"][0]["bins"][-1]["kept"] == 3
 
 
 def test_real_rows_are_drawn_as_without_mocks(blind):

@@ -14,6 +14,7 @@ from lsbbench.review.app import make_app
 from lsbbench.review.candidates import Candidates
 from lsbbench.review.server import listen
 from lsbbench.review.session import CATEGORIES, Session
+from lsbbench.review.unranked import without_scores
 from lsbbench.review.verdicts import verdict_columns
 from lsbbench.survey.finished import Search
 from tests.review.browser import CHROMIUM, chromium, command, showing
@@ -183,3 +184,26 @@ def test_a_run_that_selected_nothing_shows_its_rejected_rows_with_bands_from_blu
         page.goto(address)
         page.wait_for_selector(showing(0))
         expect(page.locator(".panel.band figcaption")).to_have_text(["g", "i"])
+
+
+def test_disputed_rows_are_listed_without_scores_and_small_windows_show_all_that_is_needed(
+    page, run
+):
+    candidates = without_scores(Candidates.of_search(Search.open(run)))
+    for reviewer, verdict in (("second", "lsb"), ("third", "halo")):
+        Session(candidates, reviewer, CATEGORIES).record(2, verdict, None)
+    with served(candidates) as address:
+        page.goto(address)
+        page.wait_for_selector(showing())
+        assert "score" not in page.locator("#candidate").inner_text()
+        page.select_option("#judged", "disputed")
+        expect(page.locator("#count")).to_have_text("0 of 1 judged")
+        expect(page.locator("#tags .tag")).to_contain_text(["second: lsb", "third: halo"])
+        for width, least_profile in ((1280, 170), (700, 200)):
+            page.set_viewport_size({"width": width, "height": 640})
+            for each in page.locator("#large figure, header button, footer button, #note").all():
+                expect(each).to_be_in_viewport(ratio=0.99)
+            expect(page.locator(".card")).to_be_in_viewport(ratio=0.99)
+            assert page.locator("#large figure").first.bounding_box()["width"] > 250
+            assert page.locator("#profile").bounding_box()["height"] > least_profile
+            assert page.locator("main").evaluate("main => main.scrollWidth <= main.clientWidth")

@@ -3,12 +3,13 @@
 import { byId, format, html, svg, ticks } from "./dom.js";
 import { drawProfiles } from "./profile.js";
 import { about, labelOf } from "./server.js";
+import { disputes, toneOf } from "./verdicts.js";
 
 const HEADLINES = 9;
 // Columns to lead with, and their decimals. A table that lacks them leads with its first.
 const LEADING = [
   [/^score$/, 1], [/^r_e$/, 1], [/^mu_e$/, 1], [/^mag$/, 2], [/^axis_ratio$/, 2], [/^sersic_n$/, 2],
-  [/^snr$/, 1], [/^colour_(?!gradient)/, 2], [/^mu_0$/, 1], [/^scale_length$/, 1],
+  [/^snr$/, 1], [/^colour_(?!gradient|.*_err$)/, 2], [/^mu_0$/, 1], [/^scale_length$/, 1],
 ];
 const DECIMALS = new Map([["ra", 6], ["dec", 6], ["x", 1], ["y", 1]]);
 
@@ -22,6 +23,8 @@ export function drawCandidate(row, portrait) {
   byId("name").textContent = `#${labelOf(row)}\u2002${valueOf("name") ?? ""}`;
   const [rule, kind] = ["rejected_by", "looks_like"].map(valueOf);
   byId("tags").replaceChildren(
+    ...Object.entries(disputes.get(row)?.votes ?? {}).map(([reviewer, verdict]) =>
+      html("span", { class: `tag ${toneOf(verdict)}` }, `${reviewer}: ${verdict}`)),
     ...(rule ? [html("span", { class: "tag warn" }, `rejected: ${rule}`)] : []),
     ...(kind ? [html("span", { class: "tag" }, `looks like ${kind}`)] : []),
     ...portrait.flags.map((flag) => html("span", { class: "tag" }, flag)),

@@ -2,7 +2,7 @@
 
 import { byId, format, html, setOptions, showError } from "./dom.js";
 import { about, columns, described, isNumeric, load, valueAt } from "./server.js";
-import { notes, verdicts } from "./verdicts.js";
+import { disputes, loadDisputes, notes, verdicts } from "./verdicts.js";
 
 const NUMBER_TESTS = {
   "≥": (a, b) => a >= b,
@@ -17,10 +17,15 @@ const TEXT_TESTS = {
   lacks: (a, b) => !a.toLowerCase().includes(b.toLowerCase()),
   is: (a, b) => a === b,
 };
+const BY_DISPUTE = {
+  disputed: (row) => disputes.get(row)?.tie,
+  "not unanimous": (row) => disputes.has(row),
+};
 const BY_VERDICT = {
   any: () => true,
   "not judged": (row) => !verdicts.has(row),
   "with a note": (row) => notes.has(row),
+  ...BY_DISPUTE,
   ...Object.fromEntries(about.categories.map((name) => [`= ${name}`, (row) => verdicts.get(row) === name])),
 };
 const KEY = `choice-${about.edition}`;
@@ -47,11 +52,16 @@ export class Choice {
     const form = byId("filter");
     const fields = form.elements;
     setOptions(byId("judged"), Object.keys(BY_VERDICT).map((name) => [name, name === "any" ? "any verdict" : name]));
-    setOptions(byId("sort"), [["", "in table order"], ...names.map((name) => [name, `by ${name}`])]);
+    setOptions(byId("sort"), [["", about.scoresHidden ? "shuffled" : "in table order"], ...names.map((name) => [name, `by ${name}`])]);
     setOptions(fields.column, names.map((name) => [name, name]), described.has("r_e") ? "r_e" : names[0]);
     byId("show").hidden = !isNumeric("selected");
     for (const name of ["show", "judged", "kind", "sort"]) {
-      byId(name).onchange = ({ target }) => (target.blur(), this.set({ [name]: target.value }));
+      byId(name).onchange = ({ target }) => {
+        target.blur();
+        // A rejected row may be disputed too.
+        const widened = name === "judged" && target.value in BY_DISPUTE ? { show: "all" } : {};
+        return this.set({ ...widened, [name]: target.value });
+      };
     }
     byId("direction").onclick = () => this.set({ descending: !this.state.descending });
     fields.column.onchange = () =>
@@ -78,6 +88,7 @@ export class Choice {
     const boxed = state.box?.map(([name]) => name) ?? [];
     try {
       await load("selected", "looks_like", state.sort, ...state.filters.map(([name]) => name), ...boxed);
+      this.withheld = await loadDisputes(state.judged in BY_DISPUTE);
     } catch (error) {
       return showError(error.message);
     }

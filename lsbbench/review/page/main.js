@@ -55,6 +55,9 @@ function listChanged() {
   const resumed = current ?? JSON.parse(sessionStorage.getItem(PLACE_KEY));
   const reordered = gallery.order !== (gallery.order = `${choice.state.sort} ${choice.state.descending}`);
   gallery.rows = rows;
+  byId("empty").textContent = !about.rows ? "This run has no candidates."
+    : choice.withheld ? "Disputes could give the mocks away. They show when every selected row has your verdict."
+    : "No candidate matches. Remove a filter, or show all rows.";
   plot.redraw();
   if (reordered && current !== null) return open(rows[0]);
   return open(rows.includes(resumed) ? resumed : (rows.find((row) => !verdicts.has(row)) ?? rows[0]));
@@ -178,6 +181,7 @@ document.title = `${about.title} · lsbbench review`;
 byId("title").textContent = about.title;
 byId("reviewer").textContent = about.reviewer;
 byId("blind").hidden = !about.blind;
+byId("unranked").hidden = !about.scoresHidden;
 byId("categories").append(
   ...about.categories.map((name, k) =>
     Object.assign(html("button", { class: toneOf(name), value: name }, html("kbd", {}, (k + 1) % 10), ` ${name}`), {
@@ -189,7 +193,6 @@ for (const dialog of document.querySelectorAll("dialog")) dialog.lastElementChil
 
 try {
   await Promise.all([refresh(), plot.load(), load("id", "selected", "r_e", "mu_e", "rejected_by", choice.state.sort)]);
-  if (!about.rows) byId("empty").textContent = "This run has no candidates.";
   // With nothing selected, the rejected rows are all that there is to see.
   await choice.set(columns.get("selected")?.some(Boolean) ? {} : { show: "all" });
 } catch (error) {

@@ -6,7 +6,7 @@ import { toneOf, verdicts } from "./verdicts.js";
 
 const MARGIN = { left: 36, right: 6, top: 20, bottom: 34 };
 const LOGARITHMIC = /^(r_e|scale_length|snr|area)$/;
-const FAINT_IS_LOW = /^(mu|mag)(_(?!err)|$)/;
+const FAINT_IS_LOW = /^(mu|mag)(?!.*_err$)(_|$)/;
 const CLICK = 8; // pixels
 
 /** A column's map to pixels, between `start` and `end`, that fits all but the wildest rows. */

@@ -42,7 +42,7 @@ export function drawProfiles(figure, profiles) {
     svg(
       "svg",
       {},
-      ...ticks(bright, faint, 7).flatMap((mu) => [grid(MARGIN.left, y(mu), right, y(mu)), text(MARGIN.left - 6, y(mu) + 4, mu, "end")]),
+      ...ticks(bright, faint, Math.min(Math.max(h / 18, 2), 7)).flatMap((mu) => [grid(MARGIN.left, y(mu), right, y(mu)), text(MARGIN.left - 6, y(mu) + 4, mu, "end")]),
       ...ticks(0, reach, 6).flatMap((r) => [grid(x(r), bottom, x(r), bottom + 4), text(x(r), bottom + 16, r, "middle")]),
       grid(MARGIN.left, bottom, right, bottom),
       text(12, 18, "μ (mag/arcsec²)", "start"),

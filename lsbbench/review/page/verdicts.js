@@ -4,6 +4,8 @@ import { about, getJson, post } from "./server.js";
 
 export const verdicts = new Map();
 export const notes = new Map();
+/** The rows on which reviewers differ, while such rows are listed: {votes, tie} by row. */
+export const disputes = new Map();
 
 const MOST_UNDOS = 500;
 const UNDO_KEY = `undo-${about.edition}`;
@@ -55,6 +57,15 @@ export const undo = () =>
     await save(row, "verdict", before);
     history.pop();
     return row;
+  });
+
+/** Fetch the disputes, or forget them. Return whether the server holds them back. */
+export const loadDisputes = (wanted) =>
+  inTurn(async () => {
+    const { rows, withheld } = wanted ? await getJson("/disputes") : { rows: {}, withheld: false };
+    disputes.clear();
+    for (const [row, dispute] of Object.entries(rows)) disputes.set(Number(row), dispute);
+    return withheld;
   });
 
 /** Read the file again, which another tab or server may have added to. */
