@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path
-from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.plugins import Plugins
@@ -22,6 +21,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from lsbbench import registry
 from lsbbench.config import store as stored
+from lsbbench.config.experiments import GROUPS, MOCK_GROUPS, name_or_file, nested
 from lsbbench.errors import InputError, suggest
 from lsbbench.settings.yaml_files import read_yaml
 
@@ -113,7 +113,7 @@ def sweep(request: Request, folder: Path, job: Callable[[SweepJob], T]) -> list[
         parallel = about.runtime.choices["hydra/launcher"] == "joblib"
         return job(SweepJob(_plain(config, request), about.job.num, varied, parallel))
 
-    with _hydra(request) as (hydra, overrides):
+    with _hydra(request, sweeping=True) as (hydra, overrides):
         quoted = re.sub(r"(\\*)'", r"\1\1\\'", str(folder)).replace("${", r"\${")
         quiet = ["hydra/job_logging=none", "hydra/hydra_logging=none", "hydra.output_subdir=null"]
         words = [*quiet, "hydra.job.chdir=false", f"hydra.sweep.dir='{quoted}'", *overrides]
@@ -122,24 +122,24 @@ def sweep(request: Request, folder: Path, job: Callable[[SweepJob], T]) -> list[
 
 
 @contextlib.contextmanager
-def _hydra(request: Request) -> Iterator[tuple[Hydra, list[str]]]:
+def _hydra(request: Request, sweeping: bool = False) -> Iterator[tuple[Hydra, list[str]]]:
     """A Hydra apart from the global one, and the overrides as it should get them."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # of the importer that Hydra scans with
         Plugins.instance()
     _require_keys_apply(request)
-    saved = read_yaml(request.base) if request.base else {}
-    unused = [] if "simulations" in request.keys else [*stored.MOCK_GROUPS]
-    if not saved and not any("experiments" in word for word in request.overrides):
-        unused.append("experiments")
+    saved = nested(read_yaml(request.base)) if request.base else {}
+    unused = [] if "simulations" in request.keys else [*MOCK_GROUPS]
     with stored.filled_store(request.config_dirs, unused) as store:
+        if sweeping:
+            store.read_all()
         overrides = [_with_own_files(word, store) for word in request.overrides]
         sets = {word.partition("=")[0] for word in overrides}
         has_population = "population" in sets or saved.get("population")
         if not has_population and any(key.startswith("population.") for key in sets):
-            overrides.insert(0, "population=default")
-        if saved:
-            _start_from(saved, store)
+            overrides.insert(0, f"population={store.offer('population', 'default')}")
+        if request.base:
+            _start_from(saved, request.base.parent, store)
         loader = ConfigLoaderImpl(create_config_search_path(None))
         try:
             yield Hydra("lsbbench", loader), overrides
@@ -149,52 +149,47 @@ def _hydra(request: Request) -> Iterator[tuple[Hydra, list[str]]]:
 
 def _require_keys_apply(request: Request) -> None:
     """Refuse a key of another command, which would be ignored."""
-    others = {*stored.primary(), *stored.GROUPS} - {*request.keys, "experiments", "defaults"}
+    others = {*stored.primary(), *GROUPS} - {*request.keys, "experiments", "defaults"}
     for word in (*request.overrides, *request.literals):
         if re.split(r"[.=]", word.lstrip("+~"))[0] in others:
             what = "A file" if word == "data.files" else f"'{word.partition('=')[0]}'"
             raise InputError(f"{what} has no meaning for this command. See --help.")
 
 
-def _with_own_files(word: str, store: ConfigStore) -> str:
+def _with_own_files(word: str, store: stored.Store) -> str:
     """Check the choices in ``group=a,b``, and take those that are YAML files into the store."""
     group, _, value = word.lstrip("+").partition("=")
-    if group not in stored.GROUPS or re.fullmatch(r"(glob|choice)\(.*\)", value):
+    if group.removesuffix(".name") in registry.KINDS:  # as a saved config and MLflow show it
+        group = group.removesuffix(".name")
+    if group not in GROUPS or re.fullmatch(r"(glob|choice)\(.*\)", value):
         return word
     if value == "null" and group not in registry.KINDS:
         return f"{group}=[]"
-    names = []
-    for name in [value] if Path(value).is_file() else value.split(","):
-        if name.lower().endswith((".yaml", ".yml")):
-            path, name = Path(name), re.sub(r"\W", "_", Path(name).stem, flags=re.ASCII) + "_yaml"
-            stored.add_file(store, group, name, path)
-        elif name not in (known := stored.choices(store, group)):
-            what = group if group in registry.KINDS else f"choice for {group}:"
-            raise InputError(f"Unknown {what} '{name}'. {suggest(name, known)}")
-        names.append(name)
-    return f"{group}={','.join(names)}"
+    names = [value] if Path(value).is_file() else value.split(",")
+    return f"{group}={','.join(store.offer(group, name_or_file(name, Path())) for name in names)}"
 
 
-def _start_from(saved: Config, store: ConfigStore) -> None:
+def _start_from(saved: Config, folder: Path, store: stored.Store) -> None:
     """Make a saved config the primary one. Its stages become the default choices."""
     primary = stored.primary()
     for entry in primary["defaults"][1:]:
         (group,) = entry
-        if saved.get(group) is None:
-            saved.pop(group, None)
-        if isinstance(section := saved.get(group), str):
-            entry[group] = saved.pop(group)
-        elif isinstance(section, dict):
+        if group not in GROUPS or (section := saved.pop(group, None)) is None:
+            continue
+        if isinstance(section, dict):
             entry[group] = str(section.get("name", entry[group] or "saved"))
-            stored.add(store, group, entry[group], saved.pop(group))
-    store.store(stored.PRIMARY, OmegaConf.merge(primary, _escaped(saved)))
+            store.add(group, entry[group], section)
+        else:
+            entry[group] = store.offer(group, name_or_file(str(section), folder))
+    store.store.store(stored.PRIMARY, OmegaConf.merge(primary, escaped(saved)))
 
 
-def _escaped(value: Any) -> Any:
+def escaped(value: Any) -> Any:
+    """A value in which Hydra will take no text for an interpolation."""
     if isinstance(value, dict):
-        return {key: _escaped(item) for key, item in value.items()}
+        return {key: escaped(item) for key, item in value.items()}
     if isinstance(value, list):
-        return list(map(_escaped, value))
+        return list(map(escaped, value))
     return value.replace("${", r"\${") if isinstance(value, str) else value
 
 
@@ -202,7 +197,7 @@ def _plain(config: DictConfig, request: Request) -> Config:
     keys = [str(key) for key in config if key != "hydra"]
     plain: Any = OmegaConf.to_container(OmegaConf.masked_copy(config, keys), resolve=True)
     primary = stored.primary()
-    known = {*primary, *stored.GROUPS} - {"defaults", "experiments"}
+    known = {*primary, *GROUPS} - {"defaults", "experiments"}
     for key, value in plain.items():
         if key not in known:
             raise InputError(f"Unknown key '{key}'. {suggest(key, known)}")
@@ -223,10 +218,10 @@ def _explain(error: Exception, loader: ConfigLoaderImpl, overrides: list[str]) -
         return f"Can't read '{error.override}'. Write key=value, and a list as [a,b]."
     if found := re.match(r"Ambiguous value for argument '((.*?)=(.*))'", message):
         word, key, values = found.groups()
-        as_list = "" if key in stored.GROUPS else f"; a key that takes a list wants [{values}]"
+        as_list = "" if key in GROUPS else f"; a key that takes a list wants [{values}]"
         return f"'{word}' has several values. Add -m to sweep them{as_list}."
     if found := re.match(r"Could not override '([^']*)'", message):
-        groups = [w.split(",")[0] for w in overrides if w.partition("=")[0] in stored.GROUPS]
+        groups = [w.split(",")[0] for w in overrides if w.partition("=")[0] in GROUPS]
         with contextlib.suppress(HydraException):
             config = loader.load_configuration(stored.PRIMARY, groups, RunMode.RUN)
             return _unknown_key(found[1], OmegaConf.to_container(config))
@@ -244,7 +239,7 @@ def _unknown_key(dotted: str, config: Any) -> str:
     if not isinstance(config, dict):
         return f"Unknown key '{dotted}': there is no section '{section}'."
     owner = f" for {section}={config['name']}" if "name" in config else ""
-    known = set(config) - {"name", "hydra"} | (set() if section else set(stored.GROUPS))
+    known = set(config) - {"name", "hydra"} | (set() if section else set(GROUPS))
     for name, inner in config.items():
         if name != "hydra" and isinstance(inner, dict) and key in inner:
             meant = f"{section}.{name}.{key}".lstrip(".")

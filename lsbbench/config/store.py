@@ -8,23 +8,22 @@ import contextlib
 import copy
 import functools
 import importlib
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
 
 from lsbbench import registry
+from lsbbench.config.experiments import BY_STAGE, GROUPS, MOCK_GROUPS, Experiment, read_experiment
 from lsbbench.errors import InputError, suggest
 from lsbbench.settings.options import to_mapping
 from lsbbench.settings.resources import data_root
 from lsbbench.settings.yaml_files import read_yaml
 
 PRIMARY = "lsbbench"
-MOCK_GROUPS = ("simulations", "population")
-GROUPS = (*registry.KINDS, *MOCK_GROUPS, "experiments")
-# An experiment's settings for whichever stage is chosen; also the hidden group that holds them.
-BY_STAGE = "by_stage"
 
 
 @functools.cache
@@ -45,85 +44,139 @@ def primary() -> dict[str, Any]:
     return config
 
 
+@dataclass(frozen=True)
+class Store:
+    """Hydra's `store`, and what is behind its names.
+
+    Attributes
+    ----------
+    experiments
+        Those that a file may include by name.
+    unread
+        By group and name, the files that are read only once they are chosen.
+    files
+        By group and name, the files that were chosen by their paths.
+    """
+
+    store: ConfigStore
+    experiments: Mapping[str, Path]
+    unread: dict[tuple[str, str], Path] = field(default_factory=dict)
+    files: dict[tuple[str, str], Path] = field(default_factory=dict)
+
+    def choices(self, group: str) -> list[str]:
+        """The names that ``group=`` accepts."""
+        names = self.store.list(group)
+        return [name.removesuffix(".yaml") for name in names if name.endswith(".yaml")]
+
+    def offer(self, group: str, choice: str | Path) -> str:
+        """Check a name, or take in a YAML file. Return what ``group=`` must say to choose it."""
+        if isinstance(choice, Path):
+            name = re.sub(r"\W", "_", choice.stem, flags=re.ASCII) + "_yaml"
+            while self.files.setdefault((group, name), choice.resolve()) != choice.resolve():
+                name += "_"  # a file of the same name in another folder
+            self.add_file(group, name, choice)
+            return name
+        if choice not in (known := self.choices(group)):
+            what = group if group in registry.KINDS else f"choice for {group}:"
+            raise InputError(f"Unknown {what} '{choice}'. {suggest(choice, known)}")
+        if path := self.unread.pop((group, choice), None):
+            self.add_file(group, choice, path)
+        return choice
+
+    def read_all(self) -> None:
+        """Read every file, for a sweeper that makes choices of its own."""
+        while self.unread:
+            self.offer(*next(iter(self.unread)))
+
+    def add_file(self, group: str, name: str, path: Path) -> None:
+        """Offer a YAML file as ``group=name``."""
+        content = read_yaml(path)
+        if group == "experiments":
+            experiment = read_experiment(path, self.experiments, default_choices())
+        try:
+            if group == "experiments":
+                content = self._for_hydra(name, experiment)
+            elif group in MOCK_GROUPS:  # with bases and defaults, so that any key can be overridden
+                module = importlib.import_module("lsbbench.simulation")
+                load = module.load_scene if group == "simulations" else module.load_population
+                content = to_mapping(load(path))
+            self.add(group, name, content)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def add(self, group: str, name: str, content: dict[str, Any]) -> None:
+        """Offer `content` as ``group=name``. A stage gets its defaults for the options it lacks."""
+        if group in registry.KINDS:
+            stages, chosen = registry.registered(group), str(content.get("name", name))
+            if chosen not in stages:
+                raise InputError(f"'name' must be that of a {group}. {suggest(chosen, stages)}")
+            content = {"name": chosen, **to_mapping(stages[chosen]()), **content}
+        if isinstance(content.get("defaults"), list) and "_self_" not in content["defaults"]:
+            content = content | {"defaults": [*content["defaults"], "_self_"]}
+        package = "_global_" if group == "experiments" else None
+        self.store.store(name, content, group=group, package=package)
+
+    def _for_hydra(self, name: str, experiment: Experiment) -> dict[str, Any]:
+        choices = {BY_STAGE: name}
+        for group, choice in experiment.choices.items():
+            if group not in GROUPS and not group.startswith("hydra/"):
+                raise InputError(f"Unknown group '{group}' in defaults. {suggest(group, GROUPS)}")
+            is_ours = group in GROUPS and (choice is not None or group in registry.KINDS)
+            named = choice if isinstance(choice, Path) else str(choice)
+            choices[group] = self.offer(group, named) if is_ours else choice
+        for kind, stages in experiment.by_stage.items():
+            for stage, options in stages.items():
+                chosen = self.offer(kind, stage) if isinstance(stage, Path) else stage
+                self.store.store(f"{name}-{chosen}", options, group=f"{BY_STAGE}/{kind}")
+        self.store.store(name, {}, group=BY_STAGE, package="_global_")
+        overrides = [{f"override /{group}": choice} for group, choice in choices.items()]
+        return experiment.keys | {"defaults": ["_self_", *overrides]}
+
+
+def default_choices() -> dict[str, Any]:
+    """What each group holds unless something else is chosen."""
+    return {k: v for entry in _shipped_keys()["defaults"][1:] for k, v in entry.items()}
+
+
 @contextlib.contextmanager
-def filled_store(config_dirs: Sequence[Path], unused: Sequence[str]) -> Iterator[ConfigStore]:
+def filled_store(config_dirs: Sequence[Path], unused: Sequence[str]) -> Iterator[Store]:
     """Fill Hydra's global store, and leave it as it was for any Hydra program that calls us.
 
-    The choices of the `unused` groups are there in name only, which is much quicker.
+    The choices of the `unused` groups are there in name only.
     """
-    store = ConfigStore.instance()
-    before = store.repo
-    store.repo = {"hydra": copy.copy(before.get("hydra", {}))}
+    files = _files_in(config_dirs)
+    shared = ConfigStore.instance()
+    before = shared.repo
+    shared.repo = {"hydra": copy.copy(before.get("hydra", {}))}
     try:
-        root = data_root()
-        store.store(PRIMARY, primary())
-        store.store("none", {}, group=BY_STAGE, package="_global_")
+        store = Store(shared, files["experiments"])
+        shared.store(PRIMARY, primary())
+        shared.store("none", {}, group=BY_STAGE, package="_global_")
         for kind in registry.KINDS:
             for name in registry.registered(kind):
-                add(store, kind, name, {"name": name})
-        for folder in (root / "conf", root, *config_dirs):
-            if not folder.is_dir():
-                raise InputError(f"--config-dir {folder} is not a folder.")
-            for group in GROUPS:
-                shipped = (folder, group) == (root, "population")
-                for path in sorted(
-                    (folder / ("simulations/populations" if shipped else group)).glob("*.y*ml")
-                ):
-                    if group in unused:
-                        store.store(path.stem, {}, group=group)
-                    else:
-                        add_file(store, group, path.stem, path)
+                store.add(kind, name, {"name": name})
+        for group, paths in files.items():
+            for name, path in paths.items():
+                if group in registry.KINDS:
+                    store.add_file(group, name, path)
+                    continue
+                shared.store(name, {}, group=group)
+                if group not in unused:
+                    store.unread[group, name] = path
         yield store
     finally:
-        before.setdefault("hydra", {}).update(store.repo["hydra"])  # launchers register on import
-        store.repo = before
+        before.setdefault("hydra", {}).update(shared.repo["hydra"])  # launchers register on import
+        shared.repo = before
 
 
-def add_file(store: ConfigStore, group: str, name: str, path: Path) -> None:
-    """Offer a YAML file as ``group=name``."""
-    content = read_yaml(path)
-    try:
-        if group in MOCK_GROUPS:  # with their bases and defaults, so that any key can be overridden
-            simulation = importlib.import_module("lsbbench.simulation")
-            load = simulation.load_scene if group == "simulations" else simulation.load_population
-            content = to_mapping(load(path))
-        add(store, group, name, content)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def add(store: ConfigStore, group: str, name: str, content: dict[str, Any]) -> None:
-    """Offer `content` as ``group=name``. A stage gets its defaults for the options it lacks."""
-    if group in registry.KINDS:
-        stages, chosen = registry.registered(group), str(content.get("name", name))
-        if chosen not in stages:
-            raise InputError(f"'name' must be that of a {group}. {suggest(chosen, stages)}")
-        content = {"name": chosen, **to_mapping(stages[chosen]()), **content}
-    if group == "experiments" and BY_STAGE in content:
-        content = _with_stage_settings(store, name, dict(content))
-    if isinstance(content.get("defaults"), list) and "_self_" not in content["defaults"]:
-        content = content | {"defaults": ["_self_", *content["defaults"]]}
-        content["defaults"].sort(key=_place_in_defaults)
-    store.store(name, content, group=group, package="_global_" if group == "experiments" else None)
-
-
-def _with_stage_settings(store: ConfigStore, name: str, content: dict[str, Any]) -> dict[str, Any]:
-    try:
-        for kind, stages in content.pop(BY_STAGE).items():
-            registry.registered(kind)
-            for stage, options in stages.items():
-                store.store(f"{name}-{stage}", dict(options), group=f"{BY_STAGE}/{kind}")
-    except (AttributeError, TypeError):
-        raise InputError(f"{BY_STAGE} must nest a kind, a stage's name, and its options.") from None
-    store.store(name, {}, group=BY_STAGE, package="_global_")
-    return content | {"defaults": [*content.get("defaults", []), {f"override /{BY_STAGE}": name}]}
-
-
-def _place_in_defaults(entry: Any) -> int:
-    """A file's own keys win over what it includes, and Hydra wants its overrides last."""
-    return 1 if entry == "_self_" else 2 * str(next(iter(entry))).startswith("override ")
-
-
-def choices(store: ConfigStore, group: str) -> list[str]:
-    """The names that ``group=`` accepts."""
-    return [name.removesuffix(".yaml") for name in store.list(group) if name.endswith(".yaml")]
+def _files_in(config_dirs: Sequence[Path]) -> dict[str, dict[str, Path]]:
+    """Each group's files by name. The user's replace ours."""
+    root, files = data_root(), {group: dict[str, Path]() for group in GROUPS}
+    for folder in (root / "conf", root, *config_dirs):
+        if not folder.is_dir():
+            raise InputError(f"--config-dir {folder} is not a folder.")
+        for group in GROUPS:
+            shipped = (folder, group) == (root, "population")
+            place = folder / ("simulations/populations" if shipped else group)
+            files[group] |= {path.stem: path for path in sorted(place.glob("*.y*ml"))}
+    return files

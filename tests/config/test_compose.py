@@ -7,6 +7,7 @@ import pytest
 import yaml
 
 from lsbbench import InputError, Pipeline, load_config, stage
+from lsbbench.config.compose import Request, compose
 from lsbbench.pipeline import DEFAULT_STAGES
 from lsbbench.registry import KINDS, registered, to_config
 from lsbbench.settings.options import to_mapping
@@ -83,3 +84,59 @@ def test_the_presets_stay_the_papers_method(preset, selector, words, segmenter):
 def test_an_override_wins_over_the_experiment():
     segmenter = load_config("segmenter.classes=4", "experiments=paper_int")["segmenter"]
     assert (segmenter["classes"], segmenter["clip"]) == (4, [20, None])
+
+
+def experiment(folder, text, *words, keys=(*KINDS, "simulations", "tiles")):
+    (folder / "mine.yaml").write_text(text)
+    return compose(Request([f"experiments={folder / 'mine.yaml'}", *words], keys=keys))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("segmenter: sep", "segmenter=sep"),
+        ("selector: {name: cuts}", "selector=cuts"),
+        ("selector: {name: cuts, min_r_e: 2}", "selector=cuts selector.min_r_e=2"),
+        ("selector: cuts\nselector.min_r_e: 2", "selector=cuts selector.min_r_e=2"),
+        ("tiles.size: 900\nsegmenter:", "tiles.size=900"),
+        ("defaults: [{segmenter: sep}]", "segmenter=sep"),
+        ("segmenter: stage.yaml", "segmenter=sep segmenter.smooth=false"),
+        ("simulations: quick", "simulations=quick"),
+        ("simulations: {base: quick, size: 300}", "simulations=quick simulations.size=300"),
+        ("experiments: paper_int\nsegmenter: sep", "experiments=paper_int segmenter=sep"),
+        ("defaults: [satellites]\nselector: cuts", "selector.name=cuts"),
+        (
+            "defaults: [satellites]\nselector: {name: evidence, min_score: 1}",
+            "experiments=satellites selector.min_score=1",
+        ),
+        (
+            "defaults: [paper_int]\nby_stage: {selector: {cuts: {min_r_e: 2}}}",
+            "experiments=paper_int selector.min_r_e=2",
+        ),
+    ],
+)
+def test_an_experiment_says_what_the_command_line_says(tmp_path, text, words):
+    (tmp_path / "stage.yaml").write_text("name: sep\nsmooth: false")
+    typed = compose(Request(words.split(), keys=(*KINDS, "simulations", "tiles")))
+    assert experiment(tmp_path, text) == typed
+
+
+def test_the_options_of_a_named_stage_leave_with_that_stage(tmp_path):
+    config = experiment(tmp_path, "selector: {name: cuts, min_r_e: 2}", "selector=ngvs")
+    assert config["selector"] == load_config("selector=ngvs")["selector"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("segmenter: sepp", "mine.yaml: Unknown segmenter 'sepp'. Did you mean 'sep'"),
+        ("segmenter: [hmt, sep]", "give one name"),
+        ("segmenter: sep\ndefaults: [{override /segmenter: hmt}]", "chosen twice"),
+        ("defaults: [paper_in]", "Did you mean 'paper_int'"),
+        ("defaults: [mine.yaml]", "includes itself"),
+        ("defaults: [{segmentor: sep}]", "Did you mean 'segmenter'"),
+    ],
+)
+def test_a_fault_in_an_experiment_is_named(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        experiment(tmp_path, text)
