@@ -153,9 +153,9 @@ NGVS_CANDIDATES = {
     "blend_share": Spec("", "share of its light that lies in brighter objects off its centre"),
     "area": Spec("arcsec2", "segmented area within two half-light radii"),
 }
-COMPLETENESS = Spec(
-    "", "chance that a galaxy of this r_e and mu_e is selected; NaN beyond the mocks"
-)
+# A run adds these two.
+DEPTH = Spec(_SB, "the depth that the search reaches at its place; NaN where that is blind")
+COMPLETENESS = Spec("", "chance that such a galaxy is selected there; NaN beyond the mocks")
 # Named for the bands: a prefix, and a description into which the rest of the name goes.
 PER_BAND = {
     "colour_gradient_": Spec("mag/arcsec", "outward slope of the colour profile, bands {}"),

@@ -2,10 +2,13 @@
 
 import contextlib
 import dataclasses
+import hashlib
+import json
 import logging
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from importlib.metadata import version
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +24,8 @@ from lsbbench.segmentation import Segmentation
 
 log = logging.getLogger(__name__)
 
+# `in_words` gives a checksum in place of a longer value.
+LONGEST_VALUE = 40
 DEFAULT_STAGES = {
     "prepare": "deep",
     "segmenter": "hmt",
@@ -154,6 +159,21 @@ class Pipeline:
             table["y"] += field.origin[1]
         catalog.meta = _meta(field)
         return Result(place_on_sky(catalog, field.wcs), detections, field, segmentations, seconds)
+
+
+def in_words(pipeline: Pipeline) -> str:
+    """The version, the registered stages, and each option that differs from its default."""
+    words = [f"lsbbench={version('lsbbench')}"]
+    for kind in registry.KINDS:
+        options = registry.to_config(kind, getattr(pipeline, kind))
+        usual = registry.to_config(kind, registry.stage(kind, options["name"]))
+        words.append(f"{kind}={options['name']}")
+        for name in (name for name in options if options[name] != usual[name]):
+            text = json.dumps(options[name], separators=(",", ":"))
+            if len(text) > LONGEST_VALUE or " " in text:
+                text = f"#{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+            words.append(f"{kind}.{name}={text}")
+    return " ".join(words)
 
 
 @contextlib.contextmanager

@@ -39,7 +39,7 @@ def columns():
     yield "# Columns"
     yield "[The catalogue](../catalogue.md) explains the conventions and the flags."
     yield "## `catalog.fits`"
-    yield specs(catalog.CANDIDATES | {"field": catalog.FIELD})
+    yield specs(catalog.CANDIDATES | {"field": catalog.FIELD, "depth": catalog.DEPTH})
     yield "These are named for the bands. A colour is that of two bands adjacent in wavelength."
     rows = []
     for prefix, spec in reversed(catalog.PER_BAND.items()):

@@ -20,6 +20,7 @@ from lsbbench.workflows import finished_run
 from lsbbench.workflows.completeness import KEYS, completeness_job
 from lsbbench.workflows.completeness_result import SELECTION
 from lsbbench.workflows.jobs import Outcome
+from lsbbench.workflows.run_log import logging_to_user
 
 
 def main(argv: Sequence[str]) -> int:
@@ -28,7 +29,8 @@ def main(argv: Sequence[str]) -> int:
     if selection := words.request.literals.get("selection"):
         if not (run := words.request.literals.get("run")):
             raise InputError("selection= is applied to a finished run: name its folder too.")
-        say(finished_run.add_completeness(Path(run), SelectionFunction.load(selection)))
+        with logging_to_user(words.verbose):
+            say(finished_run.add_completeness(Path(run), SelectionFunction.load(selection)))
         return 0
     return Command(completeness_job, report, compare, KEYS, tracked=True).run(words)
 
@@ -43,8 +45,6 @@ def _with_run(words: Words) -> Words:
         return words
     run = Path(literals["run"])
     finished_run.require_search(run)
-    if not literals.get("selection"):
-        finished_run.require_one_field(run)
     if words.multirun:
         raise InputError(
             f"A run has one completeness. To sweep from it, use --config {run / CONFIG}."

@@ -12,7 +12,8 @@ from astropy.table import Table
 from lsbbench.evaluation import grid as grids
 from lsbbench.evaluation.losses import LOSSES
 from lsbbench.evaluation.matching import Matching
-from lsbbench.evaluation.selection import SelectionFunction, depth
+from lsbbench.evaluation.selection import SelectionFunction
+from lsbbench.evaluation.selection_fit import limiting_mu
 from lsbbench.evaluation.trials import Outcomes
 from lsbbench.settings.options import (
     OptionError,
@@ -85,8 +86,8 @@ def default_axes(gridded: list[str]) -> tuple[str, ...]:
     return tuple(sorted(list(dict.fromkeys([*gridded, *spare]))[:2], key=is_brightness))
 
 
-def make_report(outcomes: Outcomes, options: EvaluationOptions) -> Report:
-    """Work out everything that is reported."""
+def make_report(outcomes: Outcomes, options: EvaluationOptions, pipeline: str = "") -> Report:
+    """Work out everything that is reported of the `pipeline`, as `in_words` gives it."""
     mocks, names = outcomes.mocks, options.axes or default_axes([])
     axes = list(map(grids.make_axis, [mocks] * 2, names, options.bins * 2))
     grid = grids.completeness_grid(mocks, axes, options.confidence)
@@ -105,8 +106,8 @@ def make_report(outcomes: Outcomes, options: EvaluationOptions) -> Report:
     if outcomes.real_selected is not None:
         for name in ("tradeoff", "false_detections"):
             tables[name].meta["caveat"] = FLIP_CAVEAT
-    r_e, mu_e, found = (np.asarray(mocks[name]) for name in ("r_e", "mu_e", "found"))
-    selection = SelectionFunction.fit(r_e, mu_e, found, outcomes.band)
+    r_e, mu_e, found, depth = (np.asarray(mocks[k]) for k in ("r_e", "mu_e", "found", "depth"))
+    selection = SelectionFunction.fit(r_e, mu_e, found, outcomes.band, depth, pipeline)
     return Report(metrics(outcomes, options), tables, selection)
 
 
@@ -116,7 +117,7 @@ def metrics(outcomes: Outcomes, options: EvaluationOptions) -> dict[str, float]:
     found, large = np.asarray(mocks["found"]), np.asarray(mocks["r_e"]) >= options.large_r_e
 
     def limits(hit: np.ndarray, suffix: str = "") -> dict[str, float]:
-        values = depth(np.asarray(mocks["mu_e"])[large], hit[large], grids.LEVELS)
+        values = limiting_mu(np.asarray(mocks["mu_e"])[large], hit[large], grids.LEVELS)
         return {f"mu{level}{suffix}": mu for level, mu in zip(grids.LEVELS, values, strict=True)}
 
     overall = grids.binomial(found.sum(), np.array(len(found)), options.confidence)

@@ -1,22 +1,26 @@
 """Trials on the tiles of an image that is too large to read whole."""
 
+import functools
+import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from astropy.table import Table
 
 from lsbbench.errors import InputError
 from lsbbench.field import Field
-from lsbbench.imaging.boxes import Box, inside, shape_of, whole
+from lsbbench.imaging.arrays import Mask
+from lsbbench.imaging.boxes import Box, clipped, inside, shape_of, whole
 from lsbbench.io.images.image_set import ImageSet
+from lsbbench.pipeline import Pipeline
 from lsbbench.simulation import FieldTrials, Population, Trials
 from lsbbench.simulation.population import largest_r_e
 from lsbbench.simulation.seeds import stream
 from lsbbench.simulation.truth import truth_table
 from lsbbench.survey.duplicates import clearance
+from lsbbench.survey.injected import Injected, cut_by_seams, search_around
 from lsbbench.survey.tile_search import usable
-from lsbbench.survey.tiles import Tile, spread_order
+from lsbbench.survey.tiles import Tile, TileOptions, cut, spread_order
 
 # A tile takes mocks at random only if this share of its core has data.
 LEAST_COVER = 0.1
@@ -27,7 +31,7 @@ class TileTrials(Trials):
 
     Parameters
     ----------
-    images, tiles
+    images, tiling
         The images with their PSF widths, and how they are cut.
     mocks
         A population, whose trials go to tiles all over the image; or a table, whose rows go to the
@@ -41,16 +45,16 @@ class TileTrials(Trials):
     def __init__(
         self,
         images: ImageSet,
-        tiles: list[Tile],
+        tiling: TileOptions,
         mocks: Population | Table,
         seed: int,
         trials_on: Callable[[Field, Population | Table], FieldTrials],
     ) -> None:
-        self._images, self._tiles, self._mocks, self._seed = images, tiles, mocks, seed
-        self._trials_on = trials_on
+        self._images, self._tiling, self._mocks, self._seed = images, tiling, mocks, seed
+        self._tiles, self._trials_on = cut(images.shape, tiling), trials_on
         self._plan = self._planned()
         if isinstance(mocks, Population):
-            chosen = tiles_with_data(images, tiles, len(self._plan))
+            chosen = tiles_with_data(images, self._tiles, len(self._plan))
             self._trials = [(k, chosen[k % len(chosen)]) for k in range(len(self._plan))]
         else:
             self._trials = [
@@ -87,14 +91,16 @@ class TileTrials(Trials):
         if not isinstance(self._mocks, Population):
             return mocks[self._tile_of(mocks) == k]
         # The plan's mocks, placed anew on the pixels of this core that have data.
-        field, tile = self.background(trial)[0], self._tiles[k]
-        allowed, core = np.zeros_like(field.valid), inside(tile.core, tile.box)
-        allowed[:, *core] = field.valid[:, *core]
-        x, y = self._mocks.placement.positions(
-            largest_r_e(dict(mocks.columns), field),
-            replace(field, valid=allowed),
-            stream(self._seed, "positions", trial),
-        )
+        field, tile, placement = self.background(trial)[0], self._tiles[k], self._mocks.placement
+        r_e = largest_r_e(dict(mocks.columns), field)
+        # They keep off the image's edges, but not off the seams, which real galaxies cross too.
+        edge = math.ceil(placement.clearance * r_e.max() / field.pixel_scale)
+        box = clipped(tile.box, self._images.shape, max(edge - self._tiling.margin, 0))
+        allowed = np.zeros((len(field.bands), *shape_of(box)), bool)
+        allowed[:, *inside(tile.core, box)] = field.valid[:, *inside(tile.core, tile.box)]
+        zeros, origin = np.broadcast_to(np.float32(0), allowed.shape), (box[1].start, box[0].start)
+        room = Field(zeros, allowed, field.bands, field.pixel_scale, origin=origin)
+        x, y = placement.positions(r_e, room, stream(self._seed, "positions", trial))
         mocks["x"][:], mocks["y"][:] = x, y
         if field.wcs is not None:
             position = field.wcs.pixel_to_world(x, y).icrs
@@ -103,6 +109,15 @@ class TileTrials(Trials):
 
     def inject(self, field: Field, mocks: Table, trial: int) -> Field:
         return self._plan.inject(field, mocks, trial)
+
+    def across_seams(
+        self, pipeline: Pipeline, mocks: Table, trial: int
+    ) -> tuple[Mask, Table, Table] | None:
+        """The mocks that no tile holds whole, if any; and the two tables of their whole search."""
+        if not (crossing := cut_by_seams(mocks, self._images, self._tiling)).any():
+            return None
+        images = Injected.of(self._images, functools.partial(self.inject, mocks=mocks, trial=trial))
+        return crossing, *search_around(pipeline, images, self._tiling, mocks[crossing])
 
     def _planned(self) -> FieldTrials:
         """The mocks on a blank field: one core for a population, and the whole for a table."""

@@ -2,20 +2,25 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from astropy.table import Column, Table
 
+from lsbbench.catalog import DEPTH, FIELD
+from lsbbench.errors import InputError
 from lsbbench.evaluation.losses import find_loss
 from lsbbench.evaluation.matching import Matching
 from lsbbench.evaluation.tile_trials import TileTrials
 from lsbbench.execution.checkpoints import Checkpoints
 from lsbbench.execution.dask_cluster import ClusterOptions
 from lsbbench.execution.executor import Executor
+from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.boxes import inside, whole
+from lsbbench.light.depth import depth_at, measure_depth
 from lsbbench.pipeline import Pipeline, Result
 from lsbbench.simulation import FieldTrials, Trials
 from lsbbench.survey.duplicates import clearance
@@ -24,6 +29,8 @@ MEASURED = ("x", "y", "mag", "r_e", "mu_e")
 _ROW = (*MEASURED, "score", "selected")
 _DESCRIPTIONS = {
     "trial": "the trial that held it",
+    "field": FIELD.description,
+    "depth": DEPTH.description,
     "found": "whether a selected row matches it",
     "score": "of the row that matches it, selected or not; NaN without one",
     "lost_at": "the stage that lost it; empty if it was found",
@@ -58,7 +65,7 @@ class Outcomes:
 
 def run_trials(
     pipeline: Pipeline,
-    trials: Trials,
+    trials: Trials | Mapping[str, Trials],
     matching: Matching,
     *,
     workers: int | None = None,
@@ -66,44 +73,51 @@ def run_trials(
     checkpoints: Checkpoints | None = None,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Outcomes:
-    """Search each trial with its mocks, and each background without."""
-    backgrounds = [trials.background_index(trial) for trial in range(len(trials))]
-    first = {index: trial for trial, index in reversed(list(enumerate(backgrounds)))}
-    loaded = [checkpoints and checkpoints.load(trial) for trial in range(len(trials))]
-    done = {trial: tables for trial, tables in enumerate(loaded) if tables}
-    jobs = [(t, first[index] == t) for t, index in enumerate(backgrounds) if t not in done]
+    """Search each trial with its mocks, and each background without. A survey's are by field."""
+    fields = trials if isinstance(trials, Mapping) else {"": trials}
+    every = [(name, trial) for name, own in fields.items() for trial in range(len(own))]
+    backgrounds = [(name, fields[name].background_index(trial)) for name, trial in every]
+    first = {index: number for number, index in reversed(list(enumerate(backgrounds)))}
+    loaded = [checkpoints and checkpoints.load(number) for number in range(len(every))]
+    done = {number: tables for number, tables in enumerate(loaded) if tables}
+    jobs = [_Job(k, *every[k], first[each] == k) for k, each in enumerate(backgrounds)]
 
-    on_progress(len(done), len(trials))
-    search = functools.partial(_run_trial, pipeline, trials, matching)
+    on_progress(len(done), len(every))
+    search = functools.partial(_run_trial, pipeline, fields, matching)
     with Executor(workers, cluster) as executor:
-        for (trial, _), tables in executor.require(search, jobs):
+        for job, tables in executor.require(search, [j for j in jobs if j.number not in done]):
             if checkpoints:
-                checkpoints.save(trial, tables)
-            done[trial] = tables
-            on_progress(len(done), len(trials))
+                checkpoints.save(job.number, tables)
+            done[job.number] = tables
+            on_progress(len(done), len(every))
 
-    ordered = [done[trial] for trial in range(len(trials))]
-    about, template = ordered[0]["about"][0], trials.mocks(0)
+    ordered = [done[number] for number in range(len(every))]
     for tables, index in zip(ordered, backgrounds, strict=True):
-        baseline = done[first[index]]["baseline"]
-        _discount_real_sources(tables["mocks"], baseline, matching, about["pixel_scale"])
-    mocks = _described(_stack([tables["mocks"] for tables in ordered]), template)
+        _compare_with_background(tables["mocks"], done[first[index]], matching)
+    template = fields[every[0][0]].mocks(0)
     counted = [tables for tables in ordered if "false" in tables]
     return Outcomes(
-        mocks,
+        _described(_stack([tables["mocks"] for tables in ordered]), template),
         _described(_stack([tables["false"] for tables in counted]), template),
         float(sum(tables["about"]["area_deg2"][0] for tables in counted)),
-        str(about["band"]),
+        str(ordered[0]["about"]["band"][0]),
         sum(int(tables["real"]["selected"].sum()) for tables in counted)
         if "real" in done[0]
         else None,
     )
 
 
+class _Job(NamedTuple):
+    number: int
+    field: str
+    trial: int
+    with_baseline: bool
+
+
 def _run_trial(
-    pipeline: Pipeline, trials: Trials, matching: Matching, job: tuple[int, bool]
+    pipeline: Pipeline, fields: Mapping[str, Trials], matching: Matching, job: _Job
 ) -> dict[str, Table]:
-    trial, with_baseline = job
+    trials, trial = fields[job.field], job.trial
     (empty, contaminants), mocks = trials.background(trial), trials.mocks(trial)
     is_real = isinstance(trials, FieldTrials | TileTrials)
     # A tile's margins are its neighbours' to count.
@@ -111,10 +125,11 @@ def _run_trial(
     core = trials.core(trial) if isinstance(trials, TileTrials) else box
     area = empty.valid[:, *inside(core, box)].any(0).sum() * (empty.pixel_scale / 3600) ** 2
     about = {"band": empty.names[0], "pixel_scale": empty.pixel_scale, "area_deg2": area}
-    tables = {"about": Table([about])}
-    if with_baseline:
+    tables = {"about": Table([about | {"origin": empty.origin}])}
+    if job.with_baseline:
         baseline = pipeline(empty)
         tables["baseline"] = baseline.catalog[_ROW]
+        tables["depth"] = Table({"reached": _depth(baseline.field)})
         if is_real:
             flipped = _search_flipped(pipeline, baseline)
             for name, rows in (("real", baseline.catalog), ("false", flipped)):
@@ -127,11 +142,29 @@ def _run_trial(
     galaxies = _stack([t["x", "y", "r_e"] for t in (mocks, matching.lookalikes(contaminants))])
     match = matching.assign(galaxies, result.catalog, empty.pixel_scale)
     tables["mocks"] = _judge(mocks, match[: len(mocks)], result, matching)
+    if isinstance(trials, TileTrials) and (
+        whole_search := trials.across_seams(pipeline, mocks, trial)
+    ):
+        crossing, catalog, detections = whole_search
+        match = matching.assign(mocks, catalog, empty.pixel_scale)[crossing]
+        merged = dataclasses.replace(result, catalog=catalog, detections=detections)
+        parts = [tables["mocks"][~crossing], _judge(mocks[crossing], match, merged, matching)]
+        tables["mocks"] = _stack(parts)[np.argsort(np.argsort(crossing, kind="stable"))]
     if not is_real:
         tables["false"] = result.catalog[_ROW][~np.isin(np.arange(len(result.catalog)), match)]
     for name in {"mocks", "false"} & set(tables):
-        tables[name]["trial"] = np.full(len(tables[name]), trial)
+        tables[name]["trial"] = np.full(len(tables[name]), job.number)
+        if job.field:
+            tables[name]["field"] = np.full(len(tables[name]), job.field)
     return tables
+
+
+def _depth(prepared: Field) -> Floats:
+    """The map; one cell of NaN if a prepare stage of the user's leaves the noise or PSF unknown."""
+    try:
+        return measure_depth(prepared).reached
+    except InputError:
+        return np.full((1, 1), np.nan)
 
 
 def _search_flipped(pipeline: Pipeline, baseline: Result) -> Table:
@@ -166,7 +199,12 @@ def there_without_mock(
     return np.isin(np.arange(len(mocks)), mock[same])
 
 
-def _discount_real_sources(mocks: Table, baseline: Table, matching: Matching, scale: float) -> None:
+def _compare_with_background(mocks: Table, tables: dict[str, Table], matching: Matching) -> None:
+    """Give the mocks the depth that the search has without them, and discount real sources."""
+    baseline, (scale, (x, y)) = tables["baseline"], tables["about"]["pixel_scale", "origin"][0]
+    mocks["depth"] = depth_at(
+        np.asarray(tables["depth"]["reached"]), mocks["x"] - x, mocks["y"] - y
+    )
     real = there_without_mock(mocks, np.asarray(mocks["mag_found"]), baseline, matching, scale)
     real &= np.isfinite(mocks["score"])
     mocks["found"][real], mocks["score"][real] = False, np.nan
@@ -175,17 +213,20 @@ def _discount_real_sources(mocks: Table, baseline: Table, matching: Matching, sc
 
 
 def _stack(tables: list[Table]) -> Table:
-    """Far faster than astropy's vstack for thousands of tables."""
-    names = tables[0].colnames
-    return Table(
-        [np.concatenate([np.asarray(t[name]) for t in tables]) for name in names], names=names
-    )
+    """Far faster than astropy's vstack for thousands of tables. A band may be lacking in some."""
+
+    def column(table: Table, name: str) -> np.ndarray:
+        return np.asarray(table[name]) if name in table.columns else np.full(len(table), np.nan)
+
+    names = dict.fromkeys(name for table in tables for name in table.colnames)
+    return Table({name: np.concatenate([column(t, name) for t in tables]) for name in names})
 
 
 def _described(table: Table, template: Table) -> Table:
     for column in table.itercols():
         name = column.name.removesuffix("_found")
         model = template[name] if name in template.colnames else Column()
+        model = Column(unit=DEPTH.unit) if name == "depth" else model
         column.unit = model.unit
         column.description = _DESCRIPTIONS.get(column.name, model.description)
     return table

@@ -56,6 +56,15 @@ class Depth(NamedTuple):
     cause: NDArray[np.uint8]
 
 
+def depth_at(cells: Floats, x: Floats, y: Floats) -> Floats:
+    """The values of a map at pixels of its image. A place just off the image has the edge's."""
+    j, i = (
+        np.clip((np.asarray(at) + 0.5) // CELL, 0, count - 1).astype(int)
+        for at, count in zip((y, x), cells.shape, strict=True)
+    )
+    return np.asarray(cells[j, i], float)
+
+
 def measure_depth(field: Field) -> Depth:
     """Map the depth of a field that any prepare stage has made ready."""
     binned = Binned.of(field)

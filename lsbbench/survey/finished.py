@@ -85,6 +85,11 @@ class Search:
         """The names in the catalogue's column ``field``."""
         return [each["name"] for each in self.manifest["summary"]["fields"]]
 
+    @property
+    def is_survey(self) -> bool:
+        """Whether it has a table of fields, or the CCDs of a mosaic."""
+        return len(self.fields) > 1 or bool(self.config.get("fields"))
+
     def images(self, field: str) -> ImageSet:
         """A field's images, with the PSF widths that the run used."""
         if field not in self._opened:

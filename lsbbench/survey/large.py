@@ -7,7 +7,7 @@ import numpy as np
 
 from lsbbench.execution.checkpoints import Arrays, Checkpoints, packed
 from lsbbench.field import Field
-from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.ellipses import isophote_radius
 from lsbbench.io.images.image_set import ImageSet
 from lsbbench.naming import place_on_sky
@@ -83,13 +83,19 @@ def search_binned(pipeline: Pipeline, job: LargeJob) -> bytes:
     return packed(found.to_arrays())
 
 
+def held_whole(x: Floats, y: Floats, r_e: Floats, tiles: list[Tile], images: ImageSet) -> Mask:
+    """Which galaxies lie well inside some tile."""
+    room = np.max([clearance(x, y, tile.box, images.shape) for tile in tiles], axis=0)
+    return np.asarray(~(room * images.pixel_scale < WHOLE * r_e))
+
+
 def with_large(fine: Findings, large: Findings, tiles: list[Tile], images: ImageSet) -> Findings:
     """Put the mosaic's selected galaxies that no tile holds whole in the place of their pieces."""
     rows, scale = fine.catalog, images.pixel_scale
     x, y, r_e = (large.catalog[name] for name in ("x", "y", "r_e"))
-    room = np.max([clearance(x, y, tile.box, images.shape) for tile in tiles], axis=0)
+    whole = held_whole(x, y, r_e, tiles, images)
     taken, replaced = [], np.zeros(len(fine), bool)
-    for k in np.flatnonzero(large.catalog["selected"] & (room * scale < WHOLE * r_e)).tolist():
+    for k in np.flatnonzero(large.catalog["selected"] & ~whole).tolist():
         distance = _distance(rows, large.catalog, k) * scale / r_e[k]
         pieces = (distance < REACH) & ~(rows["mu_e"] < large.catalog["mu_e"][k] - MOST_CONTRAST)
         if (pieces & (rows["r_e"] > LEAST_PIECE * r_e[k])).any():

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from astropy.table import Table
 
-from lsbbench.catalog import FIELD
+from lsbbench.catalog import DEPTH, FIELD
 from lsbbench.errors import InputError
 from lsbbench.execution.attempts import Failure
 from lsbbench.execution.checkpoints import packed
 from lsbbench.execution.executor import Executor
 from lsbbench.io.images.image_set import ImageSet
+from lsbbench.light.depth import depth_at
 from lsbbench.naming import place_on_sky
 from lsbbench.pipeline import Pipeline
 from lsbbench.survey.large import search_binned
@@ -149,6 +150,9 @@ def gather(fields: Sequence[TiledField]) -> tuple[Table, Table]:
         for kind, columns in (("catalog", found.catalog), ("detections", found.detections)):
             columns["field"] = np.full(len(columns["id"]), each.source.name)
             found.notes[f"{kind}/field"] = [FIELD.unit, FIELD.description]
+        rows = found.catalog
+        rows["depth"] = depth_at(each.reach().reached, rows["x"], rows["y"])
+        found.notes["catalog/depth"] = [DEPTH.unit, DEPTH.description]
         parts.append((each.source.images, found))
     found = merge_fields(parts)
     rows = found.catalog

@@ -25,7 +25,7 @@ from lsbbench.execution.checkpoints import FOLDER as CHECKPOINTS
 from lsbbench.execution.checkpoints import Checkpoints
 from lsbbench.execution.dask_cluster import ClusterOptions
 from lsbbench.io.runs.folder import CONFIG, RunFolder
-from lsbbench.pipeline import Pipeline
+from lsbbench.pipeline import Pipeline, in_words
 from lsbbench.plots.completeness import FIGURES
 from lsbbench.plots.journal import STYLE
 from lsbbench.settings.options import from_mapping, to_mapping
@@ -100,7 +100,6 @@ def measure_completeness(
         if isinstance(target, Run):
             run = stack.enter_context(target._storage.opened(changing=True))
             finished_run.require_search(run)
-            finished_run.require_one_field(run)
             out = out or (target.folder and target.folder / "completeness")
         else:
             images = target
@@ -126,7 +125,7 @@ def completeness_job(config: Config, log: RunLog) -> Outcome:
         config["data"] = Search.open(config["run"]).located(config["data"])
     source = source_of(config, pipeline)
     options = dataclasses.replace(options, axes=options.axes or default_axes(source.axes))
-    require_parameters(options.axes, source.trials.mocks(0))
+    require_parameters(options.axes, next(iter(source.trials.values())).mocks(0))
     run, stages = config["run"] and Path(config["run"]), stage_configs(pipeline)
     if run:
         settings = stages | {"data": source.resolved["data"], "tiles": config["tiles"]}
@@ -150,10 +149,10 @@ def completeness_job(config: Config, log: RunLog) -> Outcome:
                     checkpoints=checkpoints,
                     on_progress=on_progress,
                 )
-            made = make_report(outcomes, options)
+            made = make_report(outcomes, options, in_words(pipeline))
             summary = {
                 "metrics": {k: v for k, v in made.metrics.items() if math.isfinite(v)},
-                "trials": len(source.trials),
+                "trials": sum(map(len, source.trials.values())),
                 "band": outcomes.band,
                 "large_r_e": options.large_r_e,
                 "wall_seconds": round(time.perf_counter() - started, 1),

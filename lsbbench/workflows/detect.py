@@ -16,7 +16,7 @@ from lsbbench.execution import checkpoints
 from lsbbench.execution.dask_cluster import ClusterOptions
 from lsbbench.execution.executor import Executor
 from lsbbench.io.runs.folder import RunFolder
-from lsbbench.pipeline import Pipeline
+from lsbbench.pipeline import Pipeline, in_words
 from lsbbench.settings.options import from_mapping, to_mapping
 from lsbbench.survey.fields import FieldFiles, inputs_of, open_fields, with_absolute_paths
 from lsbbench.survey.search import gather, search_fields
@@ -155,15 +155,11 @@ def search(
         logging.getLogger(__name__).warning(
             "%s has checkpoints of other inputs or settings, which are not used.", folder.path
         )
-    with log.progress("tiles") as on_progress:
-        failed = search_fields(
-            Pipeline.from_config(config),
-            fields,
-            executor,
-            residual=residual,
-            on_progress=on_progress,
-        )
+    pipeline = Pipeline.from_config(config)
+    with log.progress("tiles") as progress:
+        failed = search_fields(pipeline, fields, executor, residual=residual, on_progress=progress)
     catalog, detections = gather(fields)
+    catalog.meta["pipeline"] = in_words(pipeline)
     summary = summarise(fields, catalog, detections, failed)
     summary["wall_seconds"] = round(time.perf_counter() - started, 1)
     return Searched(fields, catalog, detections, summary)

@@ -1,8 +1,11 @@
 """Adding each candidate's completeness to the catalogue of a finished search."""
 
+import contextlib
+import logging
 from pathlib import Path
 
 import numpy as np
+from astropy.table import Table
 
 from lsbbench.config.compose import Config
 from lsbbench.errors import InputError
@@ -10,9 +13,13 @@ from lsbbench.evaluation.selection import SelectionFunction
 from lsbbench.execution.locks import locked
 from lsbbench.execution.whole_files import replacing
 from lsbbench.io.runs.folder import CONFIG, read_manifest
-from lsbbench.io.runs.writers import read_written, write_table
-from lsbbench.settings.yaml_files import read_yaml
+from lsbbench.io.runs.writers import write_table
+from lsbbench.pipeline import Pipeline, in_words
 from lsbbench.survey.finished import CATALOG, Search
+
+log = logging.getLogger(__name__)
+# Where in a run its own measurement of completeness goes.
+OWN = "completeness"
 
 
 def require_search(run: Path) -> list[dict[str, str]]:
@@ -23,16 +30,6 @@ def require_search(run: Path) -> list[dict[str, str]]:
     if not manifest or (manifest["command"], manifest["status"]) != ("detect", "complete"):
         raise InputError(f"{run} is not a finished run of `lsbbench detect`.")
     return list(manifest["inputs"])
-
-
-def require_one_field(run: Path) -> None:
-    """Refuse a survey, whose fields differ in depth and seeing."""
-    if len(fields := Search.open(run).fields) > 1 or read_yaml(run / CONFIG)["fields"]:
-        raise InputError(
-            f"{run} is a survey of {len(fields)} field(s), and completeness is measured on one. "
-            "Run `lsbbench completeness` on a typical field's images with out=DIR, and then "
-            f"`lsbbench completeness {run} selection=DIR`."
-        )
 
 
 def require_same_search(run: Path, settings: Config, inputs: list[dict[str, str]]) -> None:
@@ -57,10 +54,14 @@ def add_completeness(run: Path, selection: SelectionFunction) -> str:
     """Rewrite a run's catalogue with the column ``completeness``, and say what was done."""
     require_search(run)
     with locked(run):
-        catalog = selection.annotate(read_written(run / CATALOG))
-        if (band := catalog.meta["bands"][0]) != selection.band:
-            raise InputError(
-                f"The selection function is for band {selection.band}, and {run} for {band}."
+        before = _with_pipeline(Search.open(run))
+        catalog = selection.annotate(before)
+        if "completeness" in before.colnames and not _is_own(run, selection):
+            log.warning(
+                "This replaces the column completeness of %s, which was the %s.%s",
+                *(run, before["completeness"].description),
+                f" `lsbbench completeness {run} selection={run / OWN}` restores the run's own."
+                * (run / OWN).is_dir(),
             )
         try:
             with replacing(run / CATALOG) as scratch:
@@ -68,5 +69,20 @@ def add_completeness(run: Path, selection: SelectionFunction) -> str:
         except OSError as error:
             raise InputError(f"Can't write to {run}: {error.strerror or error}.") from None
     outside = int(np.isnan(catalog["completeness"][catalog["selected"]]).sum())
-    remark = f" It is NaN outside the mocks' range: in {outside} of the selected rows."
+    remark = f" It is NaN in {outside} of the selected rows: beyond the mocks, or on blind sky."
     return f"Added the column completeness to {run / CATALOG}.{remark * bool(outside)}"
+
+
+def _with_pipeline(search: Search) -> Table:
+    """A run's catalogue, with the word on its pipeline that an older version did not write."""
+    catalog = search.catalog
+    if "pipeline" not in catalog.meta:
+        catalog.meta["pipeline"] = f"lsbbench={search.manifest['versions']['lsbbench']}"
+        with contextlib.suppress(InputError):  # a plug-in may be gone
+            stages = in_words(Pipeline.from_config(search.config)).partition(" ")[2]
+            catalog.meta["pipeline"] += f" {stages}"
+    return catalog
+
+
+def _is_own(run: Path, selection: SelectionFunction) -> bool:
+    return Path(selection.source).resolve().is_relative_to(run.resolve())

@@ -3,7 +3,7 @@
 import functools
 import logging
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,6 +12,7 @@ from astropy.table import Table
 
 from lsbbench.config.compose import Config
 from lsbbench.errors import InputError
+from lsbbench.evaluation.spreading import spread_population, spread_table
 from lsbbench.evaluation.tile_trials import TileTrials, tiles_with_data
 from lsbbench.execution.executor import Executor
 from lsbbench.field import Field, per_band
@@ -27,7 +28,9 @@ from lsbbench.simulation import (
     Trials,
     load_population,
 )
+from lsbbench.simulation.seeds import stream
 from lsbbench.survey.fields import inputs_of, open_fields
+from lsbbench.survey.finished import Search
 from lsbbench.survey.seeing import measure_seeing
 from lsbbench.survey.tiles import cut
 from lsbbench.workflows.detect import tile_options
@@ -51,9 +54,12 @@ class InjectionOptions:
 
 @dataclass(frozen=True)
 class MockTrials:
-    """The `trials`, their grid's `axes`, the `resolved` keys that made them, and their `inputs`."""
+    """The `trials`, their grid's `axes`, the `resolved` keys that made them, and their `inputs`.
 
-    trials: Trials
+    The trials are by the name of their field, which is empty unless they are a survey's.
+    """
+
+    trials: dict[str, Trials]
     axes: list[str]
     resolved: Config
     inputs: list[dict[str, Any]]
@@ -64,6 +70,8 @@ def source_of(config: Config, pipeline: Pipeline) -> MockTrials:
     injection = from_mapping(InjectionOptions, config["injection"], "injection")
     if config["mocks"] and config.get("population"):
         raise InputError("Set either mocks or population, not both.")
+    if config["run"] and (search := Search.open(config["run"])).is_survey:
+        return _in_survey(config, search, injection)
     if config["data"]["files"]:
         return _in_images(config, pipeline, injection)
     if config["mocks"]:
@@ -79,10 +87,12 @@ def source_of(config: Config, pipeline: Pipeline) -> MockTrials:
     scene = scene_of(config)
     resolved = {"simulations": to_mapping(scene), "population": None}
     inputs = _identify_all(scene.psf_shape.files)
-    return MockTrials(SceneTrials(scene, config["seed"]), list(scene.mocks.axes), resolved, inputs)
+    trials = SceneTrials(scene, config["seed"])
+    return MockTrials({"": trials}, list(scene.mocks.axes), resolved, inputs)
 
 
-def _in_images(config: Config, pipeline: Pipeline, injection: InjectionOptions) -> MockTrials:
+def _chosen(config: Config, injection: InjectionOptions) -> tuple[Population | Table, MockTrials]:
+    """The mocks for the user's images; and all that describes them, but for trials and images."""
     resolved: Config = {"simulations": None, "population": None}
     if config["mocks"]:
         path = Path(str(config["mocks"])).expanduser()
@@ -92,12 +102,46 @@ def _in_images(config: Config, pipeline: Pipeline, injection: InjectionOptions) 
         mocks = population_of(config)
         axes, others = list(mocks.axes), []
         resolved["population"] = to_mapping(mocks)
+    return mocks, MockTrials({}, axes, resolved, _identify_all([*others, *injection.psf.files]))
+
+
+def _in_survey(config: Config, search: Search, injection: InjectionOptions) -> MockTrials:
+    mocks, chosen = _chosen(config, injection)
+    shares: Mapping[str, Population | Table]
+    if isinstance(mocks, Population):
+        shares = spread_population(mocks, search)
+    else:
+        shares = spread_table(mocks, Path(chosen.resolved["mocks"]), search)
+    inputs, trials = search.manifest["inputs"], dict[str, Trials]()
+    used = dict.fromkeys(path for name in shares for path in search.images(name).paths)
+    for path in used:
+        if identify(path)["sha256"] not in {each["sha256"] for each in inputs}:
+            raise InputError(f"{path} is not the image that {search.folder} searched.")
+    for number, about in enumerate(search.manifest["summary"]["fields"]):
+        if (name := about["name"]) in shares:
+            seed = int(stream(config["seed"], "field", number).integers(2**31))
+            # A band that is blank in this field has no noise.
+            noise = [band["noise"] or 1.0 for band in about["bands"]]
+            widths = [band["psf_fwhm"] for band in about["bands"]]
+            images, trials_on = search.images(name), _trials_on(noise, widths, injection, seed)
+            try:
+                trials[name] = TileTrials(
+                    images, tile_options(config), shares[name], seed, trials_on
+                )
+            except InputError as error:
+                raise InputError(f"Among the mocks of the field {name}: {error}") from None
+    resolved = chosen.resolved | {"data": config["data"]}
+    return MockTrials(trials, chosen.axes, resolved, [*inputs, *chosen.inputs])
+
+
+def _in_images(config: Config, pipeline: Pipeline, injection: InjectionOptions) -> MockTrials:
+    mocks, chosen = _chosen(config, injection)
     with Executor(config["workers"]) as executor:
         source, *more = open_fields(config["data"], None, executor)
     if more:
         raise InputError(
-            f"{source.images.paths[0]} is a mosaic, and completeness is measured on one field. "
-            f"Name one of its CCDs, as {source.images.paths[0].name}[{source.images.name}]."
+            f"{source.images.paths[0]} is a mosaic. Search it with `lsbbench detect` and name that "
+            f"run, or name one of its CCDs, as {source.images.paths[0].name}[{source.images.name}]."
         )
     tiles = cut(source.images.shape, tile_options(config))
     if len(tiles) > 1:
@@ -109,11 +153,11 @@ def _in_images(config: Config, pipeline: Pipeline, injection: InjectionOptions) 
     trials_on = trials_like(field, pipeline, injection, config["seed"])
     trials: Trials
     if len(tiles) > 1:
-        trials = TileTrials(images, tiles, mocks, config["seed"], trials_on)
+        trials = TileTrials(images, tile_options(config), mocks, config["seed"], trials_on)
     else:
         trials = trials_on(field, mocks)
-    inputs = [*inputs_of([source]), *_identify_all([*others, *injection.psf.files])]
-    return MockTrials(trials, axes, resolved | {"data": source.data}, inputs)
+    inputs = [*inputs_of([source]), *chosen.inputs]
+    return MockTrials({"": trials}, chosen.axes, chosen.resolved | {"data": source.data}, inputs)
 
 
 def trials_like(
@@ -121,14 +165,16 @@ def trials_like(
 ) -> Callable[..., FieldTrials]:
     """`FieldTrials`, with the noise and the PSF that a pipeline measures on a field."""
     prepared = pipeline.prepare(field)
-    gain = per_band(injection.gain, len(field.bands), "injection.gain") if injection.gain else None
+    widths = prepared.psf_fwhm_pixels * field.pixel_scale
+    return _trials_on(prepared.sigma.tolist(), widths.tolist(), injection, seed)
+
+
+def _trials_on(
+    noise: list[float], psf_fwhm: list[float], injection: InjectionOptions, seed: int
+) -> Callable[..., FieldTrials]:
+    gain = per_band(injection.gain, len(noise), "injection.gain") if injection.gain else None
     return functools.partial(
-        FieldTrials,
-        seed=seed,
-        noise=prepared.sigma.tolist(),
-        psf_fwhm=(prepared.psf_fwhm_pixels * field.pixel_scale).tolist(),
-        psf=injection.psf,
-        gain=gain,
+        FieldTrials, seed=seed, noise=noise, psf_fwhm=psf_fwhm, psf=injection.psf, gain=gain
     )
 
 

@@ -128,7 +128,9 @@ def test_a_finished_run_gets_its_completeness(images, tmp_path, capsys):
     for name in before.colnames:
         assert_array_equal(after[name], before[name])
         assert after[name].description == before[name].description
-    expected = SelectionFunction.load("run/completeness")(before["r_e"], before["mu_e"])
+    expected = SelectionFunction.load("run/completeness")(
+        *before["r_e", "mu_e", "depth"].itercols()
+    )
     assert np.isfinite(expected).any()
     assert_array_equal(after["completeness"], expected)
 

@@ -46,6 +46,45 @@ def test_it_annotates_a_copy_of_a_catalogue(fitted):
     assert catalog.colnames == ["r_e", "mu_e"]
 
 
+@pytest.fixture(scope="module")
+def of_a_survey():
+    rng = np.random.default_rng(1)
+    r_e, mu_e = np.exp(rng.uniform(0, 2.5, 8000)), rng.uniform(24, 31, 8000)
+    depth = rng.choice([27.5, 28, 29, np.nan], 8000)
+    found = rng.random(8000) < true_chance(r_e, mu_e - (depth - 28))
+    return SelectionFunction.fit(r_e, mu_e, found, "g", depth, "selector=cuts segmenter=sep")
+
+
+def test_it_follows_the_depth_and_averages_over_it_without_one(of_a_survey, tmp_path):
+    of_a_survey.save(tmp_path / "selection.json")
+    loaded, mu_e = SelectionFunction.load(tmp_path), np.linspace(25, 30, 11)
+    assert loaded == of_a_survey
+    truth = [true_chance(4, mu_e - (depth - 28)) for depth in (27.5, 28, 29)]
+    assert_allclose(loaded(4, mu_e, [[27.5], [28], [29]]), truth, atol=0.05)
+    assert_allclose(loaded(4, mu_e), np.sum(truth, 0) / 4, atol=0.05)
+    assert np.isnan(loaded(4, 26, np.nan))
+
+
+@pytest.mark.parametrize(
+    ("changes", "name", "words"),
+    [
+        ({}, "", ""),
+        ({"BANDS": "r,g"}, "band", "for band g, and the catalogue is in band r"),
+        ({"PIPELINE": "selector=cuts segmenter=hmt"}, "pipeline", "=sep where the search has seg"),
+        ({"depth": [28, 30]}, "depth", "for 1 of 2 galaxies, which lie at depths of 30.0"),
+    ],
+)
+def test_it_warns_by_name_outside_what_it_was_measured_for(
+    of_a_survey, caplog, changes, name, words
+):
+    given = {"BANDS": "g,r", "PIPELINE": of_a_survey.pipeline, "depth": [28, 29]} | changes
+    catalog = Table({"r_e": [3, 3], "mu_e": [26, 26], "depth": given.pop("depth")}, meta=given)
+    about = of_a_survey.annotate(catalog)["completeness"].description
+    assert "from 8000 mocks (band g, at depths 27.5 to 29.0)" in about
+    assert (len(caplog.records), words in caplog.text) == (bool(name), True)
+    assert (f"may not hold for this {name}" in about) == bool(name)
+
+
 def test_format_1_keeps_its_meaning(tmp_path):
     parameters = {
         "plateau": 0.8,

@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from astropy.io import fits
+from astropy.table import Table
+from numpy.testing import assert_allclose
 
 from lsbbench.cli.main import main
 from lsbbench.survey.finished import Search
@@ -25,7 +27,7 @@ def _fields(tmp_path):
 
 
 @pytest.mark.usefixtures("expected")
-def test_overlapping_fields_count_each_galaxy_and_each_pixel_once(capsys):
+def test_overlapping_fields_count_each_galaxy_and_each_pixel_once():
     assert main([*SURVEY, "maps=[segmentation]"]) == 0
     run = Search.open("run")
     rows = run.catalog[run.catalog["selected"]]
@@ -47,8 +49,6 @@ def test_overlapping_fields_count_each_galaxy_and_each_pixel_once(capsys):
     assert east[70, 60] > 0
     assert (east == run.classes("east", np.s_[0:320, 0:200])).all()
     assert Path("run/catalog.reg").read_text().count("circle(") == 4
-    assert main(["completeness", "run"]) == 2
-    assert "is a survey" in capsys.readouterr().err
 
     Path("data/fields.csv").write_text(TABLE.replace("32,5", "32"))
     assert main([*SURVEY, "maps=[segmentation]"]) == 2
@@ -103,3 +103,28 @@ def test_the_worked_example_runs(monkeypatch):
     monkeypatch.chdir("data")
     assert main(["detect", "experiments=production"]) == 0
     assert Search.open("survey").fields == ["west", "east"]
+
+
+def test_a_surveys_mocks_go_to_all_its_fields_and_know_their_depths(monkeypatch, capsys):
+    monkeypatch.setattr("lsbbench.workflows.completeness.FIGURES", {})
+    Path("data/fields.csv").write_text(TABLE.replace("32,5", "31"))  # east is 1.5 mag shallower
+    assert main(SURVEY) == 0
+    words = ["completeness", "run", "tracking.enabled=false", "workers=1"]
+    assert main([*words, "population.number=11"]) == 0
+    mocks, run = Table.read("run/completeness/mocks.ecsv"), Search.open("run")
+    for table in (mocks, run.catalog):
+        west, east = (table["depth"][table["field"] == name] for name in ("west", "east"))
+        assert np.nanmedian(west) - np.nanmedian(east) == pytest.approx(1.5, abs=0.3)
+    assert [np.sum(mocks["field"] == name) for name in run.fields] == [6, 5]  # as their areas
+    assert "11 mocks in run/completeness" in run.catalog["completeness"].description
+
+    Path("m.csv").write_text("ra,dec,mu_e,r_e\n0.02,40.01,25,3\n359.98,39.995,27,4\n")
+    assert main([*words, "mocks=m.csv", "out=own"]) == 0
+    own = Table.read("own/mocks.ecsv")
+    assert (list(own["field"]), list(own["found"])) == (["west", "east"], [True, True])
+    assert_allclose(own["ra"], [359.98, 0.02])
+    assert "replaces the column completeness" in capsys.readouterr().err
+
+    write("data/west/g.fits", 1 + pixels()[:, 80:], origin=(80, 0))
+    assert main([*words, "out=changed"]) == 2
+    assert "is not the image that" in capsys.readouterr().err

@@ -40,7 +40,7 @@ def test_one_tile_gives_the_pipelines_own_tables():
     result = Pipeline()(read_field(["g.fits", "r.fits"]))
     assert result.catalog["selected"].any()
     for saved, made in ((run.catalog, result.catalog), (run.detections, result.detections)):
-        assert saved.colnames == [*made.colnames, "field"]
+        assert saved.colnames == [*made.colnames, "field", *["depth"] * (saved is run.catalog)]
         for name in made.colnames:
             assert_array_equal(saved[name], made[name])
             assert saved[name].description == made[name].description
@@ -84,6 +84,17 @@ def test_a_galaxy_too_large_for_the_overlap_is_found_whole(at):
 
 
 @pytest.mark.usefixtures("expected")
+def test_a_mock_too_large_for_the_overlap_is_found_whole_too(monkeypatch):
+    monkeypatch.setattr("lsbbench.workflows.completeness.FIGURES", {})
+    search_deep(np.zeros((640, 640)), "tiles.size=320", "tiles.overlap=64", *SOUND)
+    Path("m.csv").write_text("x,y,mu_e_sigma,r_e\n100,100,3,4\n318,170,0.6,24\n120,230,3,3\n")
+    assert main(["completeness", "run", "mocks=m.csv", "tracking.enabled=false"]) == 0
+    mocks = Table.read("run/completeness/mocks.ecsv")
+    assert mocks["found"].all()
+    assert_allclose(mocks["r_e_found"], [4, 24, 3], rtol=0.15)
+    assert_allclose(mocks["x_found"], mocks["x"], atol=4)
+
+
 def test_maps_have_the_inputs_grid_and_the_residual_lacks_the_galaxies():
     image = pixels().copy()
     image[300:, :20] = np.nan

@@ -20,7 +20,7 @@ def write_table(table: Table, path: Path, name: str) -> None:
         "LSBFMT": TABLE_FORMAT_VERSION,
         "BANDS": ",".join(table.meta["bands"]),
         "PIXSCALE": table.meta["pixel_scale"],
-    }
+    } | ({"PIPELINE": table.meta["pipeline"]} if "pipeline" in table.meta else {})
     for number, column in enumerate(table.itercols(), start=1):
         if column.info.description:  # where TOPCAT looks for it
             out.meta[f"TCOMM{number}"] = column.info.description.encode("ascii", "replace").decode()
@@ -37,7 +37,7 @@ def read_written(path: Path) -> Table:
             table.meta = {
                 "bands": table.meta["BANDS"].split(","),
                 "pixel_scale": table.meta["PIXSCALE"],
-            }
+            } | ({"pipeline": table.meta["PIPELINE"]} if "PIPELINE" in table.meta else {})
             return table
     except (OSError, ValueError, TypeError, KeyError):
         raise InputError(f"{path} is missing or damaged. Run again with overwrite=true.") from None
