@@ -17,9 +17,11 @@ if TYPE_CHECKING:
     from lsbbench.segmentation import Segmentation
     from lsbbench.workflows.completeness import measure_completeness
     from lsbbench.workflows.completeness_result import Completeness
+    from lsbbench.workflows.counts import count_galaxies
     from lsbbench.workflows.detect import detect
     from lsbbench.workflows.export import export_run
     from lsbbench.workflows.inject import inject
+    from lsbbench.workflows.measure import measure
     from lsbbench.workflows.run import Run
     from lsbbench.workflows.simulate import simulate
 
@@ -33,10 +35,12 @@ __all__ = [
     "Run",
     "Segmentation",
     "SelectionFunction",
+    "count_galaxies",
     "detect",
     "export_run",
     "inject",
     "load_config",
+    "measure",
     "measure_completeness",
     "read_field",
     "register",
@@ -58,6 +62,8 @@ _HOMES = {
     "stage": "registry",
     "Completeness": "workflows.completeness_result",
     "Run": "workflows.run",
+    "count_galaxies": "workflows.counts",
+    "measure": "workflows.measure",
     "detect": "workflows.detect",
     "export_run": "workflows.export",
     "inject": "workflows.inject",

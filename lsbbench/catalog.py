@@ -156,6 +156,21 @@ NGVS_CANDIDATES = {
 # A run adds these two.
 DEPTH = Spec(_SB, "the depth that the search reaches at its place; NaN where that is blind")
 COMPLETENESS = Spec("", "chance that such a galaxy is selected there; NaN beyond the mocks")
+# A reviewed catalogue has this, if a reviewer has changed it.
+AMENDED = Spec("", "refit or added, by a reviewer; empty for the search's own fit", "")
+# The catalogue of `lsbbench measure` has these too.
+MEASURED = {
+    "status": Spec("", "free, centred, held, limit, blind, no_data, outside or failed", ""),
+    "offset": Spec("arcsec", "distance of the fit's centre from the given position"),
+    "limit": Spec("mag", "where nothing is seen, the galaxy is fainter than this; reference band"),
+    "mu_e_limit": Spec(_SB, "the same limit, as a mean surface brightness inside r_e"),
+    "neighbour_mag": Spec("mag", "with a limit: the brightest source that was subtracted there"),
+}
+MEASURED_PER_BAND = {
+    "limit_{}": Spec("mag", "where band {} does not show it, the galaxy is fainter than this"),
+    "flux_{}": Spec("uJy", "flux of the smooth profile in band {}, even if not significant"),
+    "flux_{}_err": Spec("uJy", "1-sigma error of flux_{}, at a fixed shape"),
+}
 # Named for the bands: a prefix, and a description into which the rest of the name goes.
 PER_BAND = {
     "colour_gradient_": Spec("mag/arcsec", "outward slope of the colour profile, bands {}"),

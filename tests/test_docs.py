@@ -140,7 +140,7 @@ def test_every_link_leads_somewhere(path):
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
 
 
-def test_the_tutorial_leads_to_a_reviewed_catalogue_with_completeness(tmp_path, monkeypatch):
+def test_the_tutorial_leads_to_a_reviewed_catalogue_and_its_counts(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
     for block in examples("tutorial", "sh"):
@@ -155,11 +155,13 @@ def test_the_tutorial_leads_to_a_reviewed_catalogue_with_completeness(tmp_path, 
         else:
             fewer = ["population.number=24", "tracking.enabled=false"] * (name == "completeness")
             assert main([name, *words, *fewer]) == 0
-    names = {}
-    exec(examples("tutorial", "python")[0], names)
-    assert list(names["galaxies"]["id"]) == [1, 3]
-    assert names["galaxies"]["completeness"].mask.sum() < 2
-    assert 0 < names["galaxies"]["completeness"].max() <= 1
+    galaxies = Table.read("run/export/catalog.vot")
+    assert list(galaxies["id"]) == [1, 3]
+    assert galaxies["completeness"].mask.sum() < 2
+    assert 0 < galaxies["completeness"].max() <= 1
+    about = Table.read("run/counts/counts.ecsv").meta
+    assert about["left_out"]["rejected by eye"] == 1
+    assert about["total"]["found"] + about["left_out"]["outside the sample"] == 5
     assert list(Path("run/export/sheets").glob("*.png"))
 
 

@@ -22,6 +22,8 @@ KEY_FILES = {
     "tracking": "Tracking",
     "review": "Review",
     "export": "Export",
+    "measure": "Measuring known galaxies",
+    "counts": "Counts",
 }
 
 
@@ -48,12 +50,20 @@ def columns():
     yield table(("example", "unit", "meaning"), rows)
     yield "[A measurement of completeness](../completeness.md#the-selection-function) adds this."
     yield specs({"completeness": catalog.COMPLETENESS})
+    yield "[A refit on the review page](../review.md#refitting-and-adding) adds this to an export."
+    yield specs({"amended": catalog.AMENDED})
     yield "`detector=sersic` adds these. They are for the reference band."
     yield specs(catalog.SERSIC_DETECTIONS)
     yield "`selector=evidence` adds this."
     yield specs({"looks_like": catalog.LOOKS_LIKE})
     yield "`selector=ngvs` adds these."
     yield specs(catalog.NGVS_CANDIDATES)
+    yield "[`lsbbench measure`](../measure.md) adds these."
+    in_g = {
+        name.format("g"): catalog.Spec(spec.unit, spec.description.format("g"))
+        for name, spec in catalog.MEASURED_PER_BAND.items()
+    }
+    yield specs(catalog.MEASURED | in_g)
     yield "## `detections.fits`"
     yield specs(catalog.DETECTIONS | {"field": catalog.FIELD})
     yield "`detector=rings` adds these. The last three hold an array in each row."

@@ -45,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stderr.write(f"Error: {error}\n")
         return 2
     except KeyboardInterrupt:
-        resumes = name in ("detect", "completeness")
+        resumes = name in ("detect", "completeness", "measure")
         sys.stderr.write(f"Interrupted.{' The same command will resume.' * resumes}\n")
         return 130
     except BrokenPipeError:  # as with `lsbbench stages | head`

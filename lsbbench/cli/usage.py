@@ -12,7 +12,10 @@ Flags:
   -v, --verbose       show the log as it is written"""
 
 # In the order in which a user needs them.
-_ORDER = ("demo", "inspect", "detect", "review", "export", "completeness", "simulate", "stages")
+_ORDER = (
+    *("demo", "inspect", "detect", "review", "export", "completeness", "counts", "measure"),
+    *("learn", "simulate", "stages"),
+)
 _TEXTS = {path.stem: path for path in (Path(__file__).parent / "help").glob("*.txt")}
 COMMANDS = {
     name: _TEXTS[name].read_text("utf-8").replace("{flags}", _FLAGS)

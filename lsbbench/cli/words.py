@@ -42,3 +42,12 @@ def sort_words(words: Sequence[str]) -> Words:
     request = request_of(flags.words, flags.multirun)
     request = replace(request, config_dirs=flags.config_dir, base=flags.config)
     return Words(request, flags.multirun, flags.cfg, flags.verbose)
+
+
+def with_run(words: Words) -> Words:
+    """The same words, for a command whose only file is a run's folder."""
+    literals = dict(words.request.literals)
+    if len(named := literals.pop("data.files", [])) + bool(literals.get("run")) > 1:
+        raise InputError("Name one run's folder. Write a list as [a,b], without spaces.")
+    literals |= {"run": named[0]} if named else {}
+    return replace(words, request=replace(words.request, literals=literals))

@@ -11,6 +11,7 @@ from lsbbench.config.compose import Request
 LITERAL_KEYS = (
     *("out", "mocks", "run", "selection", "tracking.uri"),
     *("fields", "cluster.address", "table", "known", "reviewer", "data.stars"),
+    *("centre", "selector.model"),
 )
 # Of those, the keys whose values a sweep may list.
 SWEPT_KEYS = ("mocks", "data.stars")

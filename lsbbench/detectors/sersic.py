@@ -61,16 +61,11 @@ class SersicDetector:
         require_positive(min_size=self.min_size, max_r_e=self.max_r_e)
 
     def __call__(self, field: Field, segmentations: Sequence[Segmentation]) -> Table:
-        detections, stamps = self.examine(field, segmentations)
-        looks = np.full((len(detections), len(LOOKS)), np.nan)
-        weighed = np.isfinite(detections["ev_significance"])
-        looks[weighed] = describe(stamps).repeat(len(field.bands), 0)
-        detections.add_columns(list(looks.T), names=[f"ev_{name}" for name in LOOKS])
-        return detections
+        return with_looks(*self.examine(field, segmentations))
 
     def examine(self, field: Field, segmentations: Sequence[Segmentation]) -> tuple[Table, Floats]:
         """The detections without their looks, and the stamp of each object that was weighed."""
-        model, origins = self._fit(field, segmentations)
+        model, origins = self.fit(field, segmentations)
         knots, rows, weighed = Knots(model), [], []
         found = itertools.chain(model.galaxies, bright_galaxies(model, self.min_size))
         for number, galaxy in enumerate(found, start=1):
@@ -91,9 +86,10 @@ class SersicDetector:
         table = Table({name: [row[name] for row in rows] for name in names})
         return table, cut_stamps(model, weighed, field)
 
-    def _fit(
+    def fit(
         self, field: Field, segmentations: Sequence[Segmentation]
     ) -> tuple[LightModel, list[Origin]]:
+        """The model of the field with its diffuse galaxies, and where each of their fits began."""
         model = LightModel(field, self.max_r_e, self.nucleus)
         peaks = [find_peaks(segmentation, model.binned) for segmentation in segmentations]
         origins: list[Origin] = []
@@ -122,3 +118,12 @@ class SersicDetector:
             "ran_away": galaxy.ran_away,
         }
         return next((rule for rule, rejects in verdicts.items() if rejects), "")
+
+
+def with_looks(detections: Table, stamps: Floats) -> Table:
+    """Add the network's description of a stamp to the rows of each object that was weighed."""
+    looks = np.full((len(detections), len(LOOKS)), np.nan)
+    weighed = np.isfinite(detections["ev_significance"])
+    looks[weighed] = describe(stamps).repeat(weighed.sum() // max(len(stamps), 1), 0)
+    detections.add_columns(list(looks.T), names=[f"ev_{name}" for name in LOOKS])
+    return detections

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from astropy.table import Row, Table
 
 from lsbbench.errors import suggest
@@ -15,7 +16,7 @@ from lsbbench.export.folder import FORMAT_VERSION, Writer
 from lsbbench.export.formats import FORMATS
 from lsbbench.io.tables.positions import read_positions
 from lsbbench.plots.cards import MARKED_RADII, PER_PAGE, Card, View
-from lsbbench.review.verdicts import verdict_columns
+from lsbbench.review.amendments import Amended
 from lsbbench.settings.options import OptionError, require_between
 from lsbbench.survey.finished import Search
 
@@ -55,8 +56,8 @@ class Contents:
 
 def plan(search: Search, options: ExportOptions) -> Contents:
     """Make the tables. Pictures and cut-outs are made only when their writers are called."""
+    search = Amended.of(search, verdicts=True)
     catalog, known, lost = search.catalog.copy(), None, None
-    catalog.update(verdict_columns(search.folder, search.catalog))
     meta = {"LSBFMT": FORMAT_VERSION, "BANDS": ",".join(catalog.meta["bands"])}
     if options.distance:
         catalog.update(distance_columns(catalog, options.distance))
@@ -79,12 +80,13 @@ def plan(search: Search, options: ExportOptions) -> Contents:
             table.meta = meta
             for suffix, write in map(FORMATS.__getitem__, options.format):
                 writers[stem + suffix] = partial(write, table)
-    for row in catalog if options.cutouts else ():
+    placed = catalog[np.isfinite(catalog["x"])]  # `lsbbench measure` keeps rows off the images
+    for row in placed if options.cutouts else ():
         images = search.images(row["field"])
         writers[f"cutouts/{cutout_name(row)}"] = partial(write_cutout, images, row)
     if options.sheets:
         what = "candidates" if options.rows == "all" else f"{options.rows} candidates"
-        writers |= _pages(search, catalog, sheets.candidate, "catalog", what)
+        writers |= _pages(search, placed, sheets.candidate, "catalog", what)
         if lost is not None:
             writers |= _pages(search, lost, sheets.missed, "missed", "known galaxies not found")
     return Contents(catalog, known, writers)

@@ -23,9 +23,12 @@ from lsbbench.light.rings import Rings
 CONCENTRIC = 0.5
 
 
-def bright_galaxies(model: LightModel, min_size: float) -> Iterator[Galaxy]:
+def bright_galaxies(
+    model: LightModel, min_size: float, only: Mask | None = None
+) -> Iterator[Galaxy]:
     """Fit each host, and each compact source whose r_e is over `min_size` PSF widths.
 
+    Of the compact sources, `only` some may be wanted.
     While a galaxy is yielded, its fit stands in `model` in the place of what was there.
     """
     binned, sources = model.binned, model.sources
@@ -38,7 +41,7 @@ def bright_galaxies(model: LightModel, min_size: float) -> Iterator[Galaxy]:
             yield from whole(start, [replace(host, glare=0 * host.glare)])
 
     for row in np.argsort(-sources[:, SHAPE:] @ binned.template, kind="stable"):
-        if waiting[row]:
+        if waiting[row] and (only is None or only[row]):
             source = model.source(row)
             under = binned.outskirts[:, *binned.box(source, 0)].mean((1, 2)).sum()
             if row in model.wings or 2 * math.pi * source.radius**2 * under < source.fluxes.sum():

@@ -48,8 +48,8 @@ KEEP_SNR = 3.3
 N_STEEP, BRIGHT = 1.15, 10.0
 # A compact source this near the centre, in half-light radii, may be a nucleus.
 CENTRAL = 0.25
-# A term with a prior this narrow stays at 0.
-PINNED = 1e-6
+# A term with a prior this narrow stays at 0, and a number of the shape at its start.
+PINNED, HELD = 1e-6, 1e-5
 STEPS = 12
 # A fit has swollen at this many times its first radius; one on a free sky needs this significance.
 SWOLLEN, STANDS = 2.2, 4.0
@@ -145,6 +145,10 @@ class LightModel:
         """Fit the light at a shape, and leave the model as it is."""
         return self._judged(-1, self._with_nucleus(self._grow(start, start)), start)
 
+    def force(self, start: Floats, held: int, nucleus: bool = False) -> Galaxy:
+        """As `measure`, with the first `held` numbers of the shape kept as they are."""
+        return self._judged(-1, self._grow(start, start, nucleus, held), start)
+
     def refit(self, galaxy: Galaxy) -> Galaxy:
         """Fit a galaxy again that is not subtracted at present."""
         shape = galaxy.fit.source.shape
@@ -232,6 +236,7 @@ class LightModel:
         steps: int = STEPS,
         nucleus: bool = False,
         loose: bool = False,
+        held: int = 0,
     ) -> Fit:
         """One fit, on a stamp that suits `start`, with priors around the seed `about`."""
         binned, source = self.binned, Source(start, np.empty(0))
@@ -239,6 +244,7 @@ class LightModel:
         size = math.exp(about[LN_R])
         mean = np.array([*about[:E1], 0, 0, math.log(N_TYPICAL)])
         spread = np.array([size, size, SIZE_SPREAD, *[ELLIPTICITY_SPREAD] * 2, N_SPREAD])
+        mean[:held], spread[:held] = about[:held], HELD
         # The sky under the stamp is as uncertain as the mean of other stamps is found to be. With
         # more freedom it would take the galaxy's outskirts.
         sky = self.bank.usual_gain(radius / 2) / (math.sqrt(math.pi) * radius)
@@ -280,7 +286,7 @@ class LightModel:
         terms[:, SADDLES:] += saddle[:, None]
         return terms if saddle.any() else terms[:, :SADDLES].copy()
 
-    def _grow(self, start: Floats, about: Floats, nucleus: bool = False) -> Fit:
+    def _grow(self, start: Floats, about: Floats, nucleus: bool = False, held: int = 0) -> Fit:
         """Fit, and again until the stamp suits the size.
 
         A fit that swells may have left its galaxy for the light under it. It is tried again on a
@@ -291,7 +297,7 @@ class LightModel:
             shape = start
             for _ in range(4):
                 before = Source(shape, np.empty(0)).r_e
-                fit = self._fit(shape, about, nucleus=nucleus, loose=loose)
+                fit = self._fit(shape, about, nucleus=nucleus, loose=loose, held=held)
                 shape = fit.source.shape
                 if abs(math.log(fit.source.r_e / before)) < SETTLED or self.binned.snr(fit) <= 0:
                     break

@@ -3,7 +3,7 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict
 from lsbbench.errors import InputError
 from lsbbench.review import columns
 from lsbbench.review.guard import Guard
-from lsbbench.review.portrait import portrait, thumbnail
+from lsbbench.review.portrait import READING, portrait, thumbnail
 from lsbbench.review.report import sections
 from lsbbench.review.session import Session
 
@@ -35,11 +35,19 @@ class Said(BaseModel):
     note: str | None = None
 
 
+class Click(BaseModel):
+    """What to do about a row's fit, and at which pixel."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+    what: Literal["refit", "add", "restore"]
+    x: float = 0
+    y: float = 0
+
+
 def make_app(session: Session) -> FastAPI:
     """The page and what it asks for."""
     app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.add_middleware(Guard)
-    candidates = session.candidates
     files = {path.name: path for path in PAGE.iterdir() if path.suffix in _MEDIA}
 
     @app.exception_handler(InputError)
@@ -59,6 +67,7 @@ def make_app(session: Session) -> FastAPI:
 
     @app.get("/api")
     def about() -> Response:
+        candidates = session.candidates
         return _json(
             {
                 "edition": session.edition,
@@ -67,6 +76,7 @@ def make_app(session: Session) -> FastAPI:
                 "categories": session.categories,
                 "blind": candidates.mocks is not None,
                 "scoresHidden": candidates.scores_hidden,
+                "canFit": candidates.search is not None,
                 "rows": len(candidates.catalog),
                 "columns": columns.describe(candidates.catalog),
                 "longestNote": LONGEST_NOTE,
@@ -78,14 +88,12 @@ def make_app(session: Session) -> FastAPI:
 
 
 def _edition_routes(session: Session) -> APIRouter:
-    candidates, catalog = session.candidates, session.candidates.catalog
-
     async def same_edition(edition: str) -> None:
         if edition != session.edition:
             raise HTTPException(409, "The server now shows something else. Reload the page.")
 
-    def within(number: int, count: int) -> int:
-        if not 0 <= number < count:
+    def within(number: int, count: int | None = None) -> int:
+        if not 0 <= number < (len(session.candidates.catalog) if count is None else count):
             raise HTTPException(404)
         return number
 
@@ -93,6 +101,7 @@ def _edition_routes(session: Session) -> APIRouter:
 
     @routes.get("/columns/{number}")
     def column(number: int) -> Response:
+        catalog = session.candidates.catalog
         name = catalog.colnames[within(number, len(catalog.colnames))]
         if columns.is_numeric(catalog, name):
             packed = columns.numbers(catalog, name).astype("<f8").tobytes()
@@ -103,11 +112,11 @@ def _edition_routes(session: Session) -> APIRouter:
 
     @routes.get("/rows/{row}")
     def candidate(row: int, zoom: Factor = 1, smooth: Factor = 1) -> Response:
-        return _json(portrait(candidates, within(row, len(catalog)), zoom, smooth))
+        return _json(portrait(session.candidates, within(row), zoom, smooth))
 
     @routes.get("/rows/{row}/thumbnail")
     def small(row: int) -> Response:
-        return Response(thumbnail(candidates, within(row, len(catalog))), media_type="image/png")
+        return Response(thumbnail(session.candidates, within(row)), media_type="image/png")
 
     @routes.post("/rows/{row}")
     def record(row: int, said: Said) -> Response:
@@ -117,8 +126,21 @@ def _edition_routes(session: Session) -> APIRouter:
             raise HTTPException(422, f"Send a verdict, or a note of up to {LONGEST_NOTE} letters.")
         if said.verdict and not session.knows(said.verdict):
             raise HTTPException(422, "There is no such category.")
-        session.record(within(row, len(catalog)), said.verdict, note)
+        session.record(within(row), said.verdict, note)
         return _json({"saved": True})
+
+    @routes.post("/rows/{row}/fit")
+    def fit(row: int, click: Click) -> Response:
+        if session.candidates.search is None:
+            raise HTTPException(422, "Fits can be redone only in a run, and not in a blind review.")
+        with READING:
+            if click.what == "restore":
+                session.unfit(within(row))
+            else:
+                row = session.fit(within(row), click.x, click.y, add=click.what == "add")
+        return _json(
+            {"edition": session.edition, "row": row, "rows": len(session.candidates.catalog)}
+        )
 
     @routes.get("/verdicts")
     def verdicts() -> Response:

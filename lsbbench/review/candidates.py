@@ -16,6 +16,7 @@ from lsbbench.imaging.arrays import Ints
 from lsbbench.imaging.boxes import Box
 from lsbbench.io.images.image_set import ImageSet
 from lsbbench.plots.cutouts import Readable
+from lsbbench.review.amendments import Amended
 from lsbbench.review.places import Places
 from lsbbench.survey.finished import Search
 
@@ -59,6 +60,8 @@ class Candidates:
         The rows as they are shown; the `Subject` of a row's number.
     parts
         The real rows, then any mocks.
+    search
+        The run, if these are its own rows in their own order. Only then can fits be redone.
     """
 
     title: str
@@ -68,11 +71,15 @@ class Candidates:
     parts: tuple[Part, ...]
     mocks: Mocks | None = None
     scores_hidden: bool = False
+    search: Search | None = None
 
     @classmethod
     def of_search(cls, search: Search) -> Candidates:
-        """The candidates of a run of ``detect``."""
-        catalog = search.catalog
+        """The candidates of a run, with their reviewers' fits. A row off the images is left out."""
+        search = Amended.of(search)
+        catalog, anchors = search.catalog, search.anchors
+        if not (placed := np.isfinite(anchors["x"])).all():
+            catalog, anchors = catalog[placed], anchors[placed]
         if len(catalog):  # images that were moved are an error now, and not in the page
             search.images(str(catalog["field"][0]))
 
@@ -86,7 +93,8 @@ class Candidates:
                 lambda: detections_of(catalog, row, search.detections),
             )
 
-        return cls(search.folder.resolve().name, search.folder, catalog, subject, _whole(catalog))
+        title = search.folder.resolve().name
+        return cls(title, search.folder, catalog, subject, _whole(anchors), search=search)
 
     @classmethod
     def of_table(

@@ -1,4 +1,4 @@
-"""A reviewer's file: a line of JSON for each verdict or note, only ever appended to."""
+"""A reviewer's file: a line of JSON for each verdict, note or fit, only ever appended to."""
 
 import datetime
 import json
@@ -16,7 +16,8 @@ from lsbbench.execution.locks import holding
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+# A line with a ``fit`` has format 2. All others are still of format 1.
+FORMAT_VERSION = 2
 FOLDER = "verdicts"
 # Seconds to wait for another server that is writing to the same file.
 PATIENCE = 10
@@ -26,6 +27,7 @@ _TYPES: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(("x", "y"), _NUMBER),
     **dict.fromkeys(("ra", "dec", "r_e"), (*_NUMBER, type(None))),
     "field": (str,),
+    "fit": (dict, type(None)),
     **dict.fromkeys(("verdict", "note", "mocks"), (str, type(None))),
 }
 
@@ -62,7 +64,7 @@ class Journal:
     def append(self, record: Mapping[str, Any]) -> None:
         """Add a record. It is on disk when this returns."""
         now = datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds")
-        line = json.dumps({"format_version": FORMAT_VERSION, "time": now, **record}).encode()
+        line = json.dumps({"format_version": 1 + ("fit" in record), "time": now, **record}).encode()
         self._write(line + b"\n")
 
     def require_writable(self) -> None:

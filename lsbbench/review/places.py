@@ -17,7 +17,7 @@ from lsbbench.review.journal import Record
 # in arcsec and in half-light radii, and its size changed by less than the factor.
 REACH, REACH_R_E, SIZE_FACTOR = 1.0, 0.3, 2.0
 _ARCSEC_PER_RADIAN = 180 * 3600 / math.pi
-_COORDINATES = ("x", "y", "ra", "dec", "r_e")
+COORDINATES = ("x", "y", "ra", "dec", "r_e")
 
 
 class Places:
@@ -25,14 +25,14 @@ class Places:
 
     def __init__(self, catalog: Table) -> None:
         self._fields = np.array(texts(catalog, "field"), str)
-        values = np.column_stack([numbers(catalog, name) for name in _COORDINATES])
+        values = np.column_stack([numbers(catalog, name) for name in COORDINATES])
         self._values = np.where(np.isfinite(values), values, np.nan)  # one NaN, to compare as bytes
         self._scale = float(catalog.meta.get("pixel_scale", 1))
 
     def of(self, row: int) -> Record:
         """What a record says of a row, so that `match` finds it again."""
         values = (v if math.isfinite(v) else None for v in self._values[row].tolist())
-        return {"field": str(self._fields[row]), **dict(zip(_COORDINATES, values, strict=True))}
+        return {"field": str(self._fields[row]), **dict(zip(COORDINATES, values, strict=True))}
 
     def match(self, records: Sequence[Record]) -> tuple[dict[int, Record], list[Record]]:
         """Return the last record about each row, and the last of those about no row.
@@ -41,7 +41,7 @@ class Places:
         """
         latest: dict[tuple[Any, ...], Record] = {}
         for record in records:
-            key = (record["field"], *map(record.get, _COORDINATES))
+            key = (record["field"], *map(record.get, COORDINATES))
             latest.pop(key, None)
             latest[key] = record
         exact, near, lost = dict[int, Record](), dict[int, Record](), []

@@ -28,13 +28,13 @@ CLASS_COLOURS = ((16, 19, 28), (52, 78, 150), (40, 160, 160), (130, 205, 95), (2
 # The class that has the last of those colours, unless the map holds a higher one.
 BRIGHT_CLASS = 6
 # The files of a run are not read from two threads at once.
-_READING = threading.Lock()
+READING = threading.Lock()
 
 
 def thumbnail(candidates: Candidates, row: int) -> bytes:
     """A small colour image, as a PNG."""
     place = FittedRow(dict(candidates.catalog[row]))
-    with _READING:
+    with READING:
         cutout = cut_around(candidates.subject(row).images, place, THUMBNAIL_PIXELS, THUMBNAIL_ZOOM)
     return stamps.png(stamps.colour_image(cutout))
 
@@ -43,7 +43,7 @@ def portrait(candidates: Candidates, row: int, zoom: float, smooth: float) -> di
     """The panels, profiles, numbers and links, ready for JSON."""
     values = dict(candidates.catalog[row])
     place = FittedRow(values)
-    with _READING:
+    with READING:
         subject = candidates.subject(row)
         cutout = cut_around(subject.images, place, PANEL_PIXELS, zoom)
         classes = _class_image(subject, cutout)
@@ -60,7 +60,7 @@ def portrait(candidates: Candidates, row: int, zoom: float, smooth: float) -> di
     panels |= _model_panels(cutout, model, [fit.is_drawable for fit in fits], smooth)
     order = [cutout.bands.index(name) for name in blue_to_red(cutout.bands)]
     bands = {cutout.bands[k]: stamps.grey_image(cutout, k, smooth) for k in order}
-    width = cutout.frame.count * cutout.scale
+    frame, width = cutout.frame, cutout.frame.count * cutout.scale
     flags = Flag(int(place.get("flags", 0))) if detections is not None else Flag(0)
     return {
         "values": [cell(value) for value in values.values()],
@@ -69,6 +69,7 @@ def portrait(candidates: Candidates, row: int, zoom: float, smooth: float) -> di
         "bands": [[name, _data_url(picture)] for name, picture in bands.items()],
         "width": width,
         "centre": [(at + 0.5) / cutout.frame.count for at in cutout.centre],
+        "frame": [frame.left - 0.5, frame.bottom - 0.5, frame.size * frame.count],
         "ellipse": [place.get("r_e", 0), place.axis_ratio, place.get("position_angle", 0)],
         "compass": compass,
         "profiles": [profile(fits[k], model[k], cutout, k) for k in order],

@@ -12,7 +12,8 @@ import numpy as np
 from lsbbench.review import statistics
 from lsbbench.review.candidates import Candidates
 from lsbbench.review.columns import numbers, texts
-from lsbbench.review.journal import Journal
+from lsbbench.review.journal import Journal, Record
+from lsbbench.review.places import Places
 from lsbbench.review.verdicts import DISPUTED, Verdicts, commonest, read_verdicts
 from lsbbench.settings.options import OptionError, require_between
 
@@ -57,15 +58,17 @@ class Session:
     """
 
     def __init__(self, candidates: Candidates, reviewer: str, categories: tuple[str, ...]) -> None:
-        self.candidates, self.categories = candidates, categories
-        self.journal = Journal.of(candidates.folder, reviewer)
-        catalog = candidates.catalog
+        self.categories, self.journal = categories, Journal.of(candidates.folder, reviewer)
+        self._show(candidates)
+        self._at_start = self.summary() if candidates.mocks else None
+
+    def _show(self, candidates: Candidates) -> None:
+        self.candidates, catalog, categories = candidates, candidates.catalog, self.categories
         # Tells a page that outlived its server whether its numbers still mean the same rows.
         digest = hashlib.sha256(np.array([numbers(catalog, axis) for axis in "xy"]).tobytes())
         about = [self.journal.reviewer, categories, catalog.colnames, texts(catalog, "field")]
         digest.update(json.dumps([*about, str(candidates.folder.resolve())]).encode())
         self.edition = digest.hexdigest()[:16]
-        self._at_start = self.summary() if candidates.mocks else None
 
     def own(self) -> dict[str, dict[int, str]]:
         """The reviewer's ``verdicts`` and ``notes``, on real rows and mocks alike."""
@@ -86,6 +89,39 @@ class Session:
         if verdict is not None:
             said |= {"verdict": verdict, "kept": self._keeps(verdict)}
         self.journal.append(record | said)
+
+    def fit(self, row: int, x: float, y: float, *, add: bool) -> int:
+        """Fit a `row` again at a centre, or `add` a galaxy in its field. Return the fit's row.
+
+        To add a galaxy is to call it one. If the catalogue has it after all, that row is refitted.
+        """
+        from lsbbench.review.refits import fit_at  # the stages are slow to import
+
+        assert self.candidates.search is not None
+        places, shown = self.candidates.parts[0].places, Places(self.candidates.catalog).of(row)
+        fit = fit_at(self.candidates.search, shown["field"], x, y, None if add else shown)
+        if add:
+            place = {name: fit["row"][name] for name in places.of(row)}
+            row = next(iter(places.match([place])[0]), len(self.candidates.catalog))
+        is_new = row == len(self.candidates.catalog)
+        self._amend(place if is_new else places.of(row), fit, is_new or self._was_added(row))
+        if add:
+            self.record(row, self.categories[0], None)
+        return row
+
+    def unfit(self, row: int) -> None:
+        """Go back to the search's own fit of a row, or remove a row that was added."""
+        if added := self._was_added(row):
+            self.record(row, "", None)
+        self._amend(self.candidates.parts[0].places.of(row), None, added)
+
+    def _was_added(self, row: int) -> bool:
+        return texts(self.candidates.catalog, "amended")[row] == "added"
+
+    def _amend(self, place: Record, fit: Record | None, added: bool) -> None:
+        assert self.candidates.search is not None
+        self.journal.append(place | {"fit": fit, "added": added})
+        self._show(Candidates.of_search(self.candidates.search))
 
     def knows(self, category: str) -> bool:
         """Whether it is a category now, or was one: an undo can bring back an old verdict."""

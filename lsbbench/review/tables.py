@@ -51,14 +51,14 @@ def table_candidates(path: Path, images: Mapping[str, ImageSet], out: Path) -> C
     bands = (f"mag_{band.name}" for each in images.values() for band in each.bands)
     spelling = {plain_name(name): name for name in (*_PLACED, *_UNDERSTOOD, *bands)}
     for given, column in positions.table[np.asarray(placed["row"])].columns.items():
-        name, typed = spelling.get(plain_name(given), given), _typed(column)
+        name, values = spelling.get(plain_name(given), given), typed(column)
         name = given if name in positions.table.colnames else name
-        if name not in catalog.colnames or texts(catalog[name]) not in map(texts, (column, typed)):
-            catalog[_free(name, catalog)] = typed
+        if name not in catalog.colnames or texts(catalog[name]) not in map(texts, (column, values)):
+            catalog[_free(name, catalog)] = values
     return Candidates.of_table(path.name, out, catalog, images)
 
 
-def _typed(column: Column) -> Column:
+def typed(column: Column) -> Column:
     """A CSV's text as numbers or truth values, so that it sorts. 007 and long ids stay as typed."""
     if getattr(column, "dtype", np.dtype(object)).kind not in "US" or column.ndim > 1:
         return column

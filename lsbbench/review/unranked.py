@@ -39,4 +39,5 @@ def without_scores(candidates: Candidates) -> Candidates:
         subject=lambda row: candidates.subject(int(order[row])),
         parts=tuple(replace(part, shown=shown[part.shown]) for part in candidates.parts),
         scores_hidden=True,
+        search=None,
     )

@@ -63,8 +63,13 @@ class _Entry(NamedTuple):
     label: str = ""
 
 
-def open_fields(data: Mapping[str, Any], table: str | None, executor: Executor) -> list[FieldFiles]:
-    """Check every field that a config's ``data`` and ``fields`` name, and identify its files."""
+def open_fields(
+    data: Mapping[str, Any], table: str | None, executor: Executor, checksums: bool = True
+) -> list[FieldFiles]:
+    """Check every field that a config's ``data`` and ``fields`` name, and identify its files.
+
+    Without `checksums`, which read every byte, a file is known by its size and time of change.
+    """
     if table is None:
         sources = _open(_Entry("", data_options(dict(data))))
     elif data["files"]:
@@ -79,8 +84,8 @@ def open_fields(data: Mapping[str, Any], table: str | None, executor: Executor) 
         read_stars(stars).check({source.name: source.images for source in sources})
 
     paths = list(dict.fromkeys(path for source in sources for path in source.images.paths))
-    little = sum(_stamp(path)[0] for path in paths) < LITTLE
-    known = dict(zip(paths, map(_identify, paths), strict=True) if little else ())
+    little = not checksums or sum(_stamp(path)[0] for path in paths) < LITTLE
+    known = {path: (_identify if checksums else _glance)(path) for path in paths if little}
     for path, identity in () if little else executor.run(_identify, paths):
         if isinstance(identity, Failure):
             raise InputError(f"{path} can't be read: {identity.reason}")
@@ -135,6 +140,11 @@ def _open(entry: _Entry) -> list[FieldFiles]:
 def _identify(path: Path) -> tuple[dict[str, Any], tuple[int, int]]:
     stamp = _stamp(path)
     return identify(path), stamp
+
+
+def _glance(path: Path) -> tuple[dict[str, Any], tuple[int, int]]:
+    size, changed = stamp = _stamp(path)
+    return {"path": str(path.absolute()), "bytes": size, "changed_ns": changed}, stamp
 
 
 def _stamp(path: Path) -> tuple[int, int]:

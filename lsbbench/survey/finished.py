@@ -42,7 +42,7 @@ class Search:
         manifest = read_manifest(folder)
         if not (
             manifest
-            and manifest["command"] in ("detect", "demo")
+            and manifest["command"] in ("detect", "demo", "measure")
             and manifest["status"] in ("complete", "partial")
         ):
             raise InputError(f"{folder} is not a finished run of `lsbbench detect`.")

@@ -1,10 +1,12 @@
 """One PSF width for each band of a tiled image, since a tile may hold no star."""
 
 import logging
+from collections.abc import Sequence
 
 import numpy as np
 
 from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.imaging.boxes import Box
 from lsbbench.imaging.noise import clipped_statistics
 from lsbbench.io.images.image_set import ImageSet
 from lsbbench.light.seeing import measure_fwhm
@@ -20,12 +22,12 @@ SKY_MESH = 256  # pixels
 ENOUGH_STARS, ENOUGH_WINDOWS = 12, 8
 
 
-def measure_seeing(images: ImageSet, band: int) -> float | None:
-    """A band's FWHM in arcsec, from windows all over the image; None if it has no star at all."""
-    windows = cut(images.shape, WINDOWS)
+def measure_seeing(images: ImageSet, band: int, windows: Sequence[Box] = ()) -> float | None:
+    """A band's FWHM in arcsec, from `windows` all over the image; None if they have no star."""
+    windows = windows or [tile.core for tile in cut(images.shape, WINDOWS)]
     widths, counts = [], []
     for k in spread_order(len(windows)):
-        window = images.read(windows[k].core)
+        window = images.read(windows[k])
         width, stars = _measure(window.images[band], window.valid[band])
         if width:
             widths.append(width * images.pixel_scale)

@@ -1,7 +1,6 @@
 """A finished search, for a script or a notebook."""
 
 import contextlib
-import functools
 import logging
 import os
 from collections.abc import Iterator
@@ -17,8 +16,8 @@ from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
 from lsbbench.plots.cutouts import MOST_REACH
 from lsbbench.plots.fitted import Modelled, modelled
+from lsbbench.review.amendments import Amended
 from lsbbench.review.candidates import detections_of
-from lsbbench.review.verdicts import verdict_columns
 from lsbbench.survey.finished import CATALOG, Search
 from lsbbench.workflows.jobs import PathLike
 from lsbbench.workflows.storage import Storage
@@ -57,6 +56,7 @@ class Run:
         self.summary: dict[str, Any] = search.manifest["summary"]
         self.config = search.config
         self._catalog: tuple[object, Table] = None, Table()
+        self._detections: tuple[object, Table] = None, Table()
         for each in self.summary.get("failed", []):
             log.warning("The catalogue is partial. %s failed: %s", each["part"], each["reason"])
 
@@ -84,22 +84,23 @@ class Run:
 
     @property
     def catalog(self) -> Table:
-        """A row for each candidate, best first, with the reviewers' verdicts so far.
+        """A row for each candidate, best first, with the reviewers' verdicts and fits so far.
 
         The same table is returned until the run changes, so columns that you add stay until then.
         """
         if (state := self._storage.state(CATALOG, "verdicts/*.jsonl")) != self._catalog[0]:
             with self._search(images=False) as search:
-                catalog = search.catalog
-                catalog.update(verdict_columns(search.folder, catalog))
+                catalog = Amended.of(search, verdicts=True).catalog
             self._catalog = state, catalog
         return self._catalog[1]
 
-    @functools.cached_property
+    @property
     def detections(self) -> Table:
         """A row for each measurement. Its ``candidate`` is the ``id`` of a row of `catalog`."""
-        with self._search(images=False) as search:
-            return search.detections
+        if (state := self._storage.state(CATALOG, "verdicts/*.jsonl")) != self._detections[0]:
+            with self._search(images=False) as search:
+                self._detections = state, search.detections
+        return self._detections[1]
 
     def cutout(self, id: int) -> Field:
         """Read the pixels around a candidate, as they are in the images.
@@ -217,6 +218,8 @@ class Run:
                     f"No candidate has the id {shown}. The ids run from 1 to {len(catalog)}."
                 )
             row = int(np.flatnonzero(catalog["id"] == id)[0])
+            if np.isnan(catalog["x"][row]):
+                raise InputError(f"Row {id} lies outside the images.")
             images = search.images(str(catalog["field"][row]))
             own = detections_of(catalog, row, self.detections)
             return modelled(images, dict(catalog[row]), own, pixels)
@@ -224,7 +227,7 @@ class Run:
     @contextlib.contextmanager
     def _search(self, images: bool = True) -> Iterator[Search]:
         with self._storage.opened(subfolders=images) as folder:
-            yield Search.open(folder)
+            yield Amended.of(Search.open(folder))
 
     def __repr__(self) -> str:
         where = f"'{self.folder}'" if self.folder else "in memory"

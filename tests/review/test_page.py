@@ -207,3 +207,21 @@ def test_disputed_rows_are_listed_without_scores_and_small_windows_show_all_that
             assert page.locator("#large figure").first.bounding_box()["width"] > 250
             assert page.locator("#profile").bounding_box()["height"] > least_profile
             assert page.locator("main").evaluate("main => main.scrollWidth <= main.clientWidth")
+
+
+def test_a_click_refits_the_candidate_at_that_place(page, run):
+    before = Search.open(run).catalog[0]
+    with served(Candidates.of_search(Search.open(run))) as address:
+        page.goto(address)
+        page.wait_for_selector(showing(0))
+        page.keyboard.press("r")
+        picture = page.locator("#large .deep")
+        width = picture.bounding_box()["width"]
+        picture.click(position={"x": 0.52 * width, "y": 0.47 * width})  # to the right, and up
+        expect(page.locator("#tags")).to_contain_text("refit")
+        after = Candidates.of_search(Search.open(run)).catalog[0]
+        across = 9 * before["r_e"] / 0.4
+        assert after["x"] - before["x"] == pytest.approx(0.02 * across, abs=0.9)
+        assert after["y"] - before["y"] == pytest.approx(0.03 * across, abs=0.9)
+        page.keyboard.press("o")
+        expect(page.locator("#tags")).not_to_contain_text("refit")

@@ -118,6 +118,20 @@ def test_a_surveys_mocks_go_to_all_its_fields_and_know_their_depths(monkeypatch,
     assert [np.sum(mocks["field"] == name) for name in run.fields] == [6, 5]  # as their areas
     assert "11 mocks in run/completeness" in run.catalog["completeness"].description
 
+    centre = sky_grid().pixel_to_world(160, 160).to_string("hmsdms")
+    around = f"centre={centre}", "distance=100", "counts.rings=2", "counts.radius=60"
+    assert main(["counts", "run", "counts.r_e=[1,20]", "counts.mu_e=[20,30]", *around]) == 0
+    rings = Table.read("run/counts/radial_profile.ecsv")  # 30 kpc are 155 pixels
+    assert (list(rings["found"]), rings["covered"][0]) == ([4, 0], pytest.approx(1, abs=0.05))
+    assert rings["area"].sum() == pytest.approx((320 * SCALE / 3600) ** 2, rel=0.03)
+    function, mags = Table.read("run/counts/luminosity_function.ecsv"), run.catalog["mag"][:4]
+    edges = [*function["abs_mag_from"], function["abs_mag_to"][-1]]
+    assert list(function["found"]) == list(np.histogram(mags - 35, edges)[0])
+    assert function["found"].sum() == 4
+    capsys.readouterr()
+    assert main(["counts", "run", "centre=200,-40", "distance=10"]) == 2
+    assert "from the searched sky" in capsys.readouterr().err
+
     Path("m.csv").write_text("ra,dec,mu_e,r_e\n0.02,40.01,25,3\n359.98,39.995,27,4\n")
     assert main([*words, "mocks=m.csv", "out=own"]) == 0
     own = Table.read("own/mocks.ecsv")

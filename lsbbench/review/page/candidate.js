@@ -14,6 +14,7 @@ const LEADING = [
 const DECIMALS = new Map([["ra", 6], ["dec", 6], ["x", 1], ["y", 1]]);
 
 let shown = null;
+export const shownPortrait = () => shown;
 new ResizeObserver(() => shown && drawProfiles(byId("profile"), shown.profiles)).observe(byId("profile"));
 
 export function drawCandidate(row, portrait) {
@@ -21,11 +22,13 @@ export function drawCandidate(row, portrait) {
   const cells = about.columns.map((column, k) => ({ ...column, value: portrait.values[k], decimals: DECIMALS.get(column.name) }));
   const valueOf = (name) => cells.find((cell) => cell.name === name)?.value;
   byId("name").textContent = `#${labelOf(row)}\u2002${valueOf("name") ?? ""}`;
-  const [rule, kind] = ["rejected_by", "looks_like"].map(valueOf);
+  const [rule, kind, amended, status] = ["rejected_by", "looks_like", "amended", "status"].map(valueOf);
   byId("tags").replaceChildren(
     ...Object.entries(disputes.get(row)?.votes ?? {}).map(([reviewer, verdict]) =>
       html("span", { class: `tag ${toneOf(verdict)}` }, `${reviewer}: ${verdict}`)),
-    ...(rule ? [html("span", { class: "tag warn" }, `rejected: ${rule}`)] : []),
+    ...(amended ? [html("span", { class: "tag keep" }, amended)] : []),
+    ...(["limit", "blind"].includes(status) ? [html("span", { class: "tag warn" }, `not seen: ${status}`)] : []),
+    ...(rule && amended !== "added" ? [html("span", { class: "tag warn" }, `rejected: ${rule}`)] : []),
     ...(kind ? [html("span", { class: "tag" }, `looks like ${kind}`)] : []),
     ...portrait.flags.map((flag) => html("span", { class: "tag" }, flag)),
   );

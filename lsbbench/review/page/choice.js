@@ -87,7 +87,7 @@ export class Choice {
     const state = Object.assign(this.state, changes);
     const boxed = state.box?.map(([name]) => name) ?? [];
     try {
-      await load("selected", "looks_like", state.sort, ...state.filters.map(([name]) => name), ...boxed);
+      await load("selected", "amended", "looks_like", state.sort, ...state.filters.map(([name]) => name), ...boxed);
       this.withheld = await loadDisputes(state.judged in BY_DISPUTE);
     } catch (error) {
       return showError(error.message);
@@ -102,7 +102,7 @@ export class Choice {
     const { show, judged, kind, filters, box, sort, descending } = this.state;
     const selected = columns.get("selected");
     let rows = Array.from({ length: about.rows }, (_, row) => row).filter(BY_VERDICT[judged]);
-    if (show !== "all") rows = rows.filter((row) => Boolean(selected[row]) === (show === "selected"));
+    if (show !== "all") rows = rows.filter((row) => Boolean(selected[row] || valueAt("amended", row)) === (show === "selected"));
     if (kind) rows = rows.filter((row) => valueAt("looks_like", row) === kind);
     for (const [name, test, value] of filters) {
       const [values, holds] = [columns.get(name), testsFor(name)[test]];

@@ -1,12 +1,13 @@
 // Ties the parts together: the current row, the keys, and what happens on a verdict.
 
-import { drawCandidate } from "./candidate.js";
+import { aim, amend, clicked } from "./amend.js";
+import { drawCandidate, shownPortrait } from "./candidate.js";
 import { Choice } from "./choice.js";
 import { byId, html, showError } from "./dom.js";
 import { Gallery } from "./gallery.js";
 import { portrait, prefetch } from "./pictures.js";
 import { Plot } from "./plot.js";
-import { about, columns, labelOf, load } from "./server.js";
+import { about, columns, labelOf, load, valueAt } from "./server.js";
 import { openSummary } from "./summary.js";
 import { canUndo, isSaving, notes, refresh, saveNote, saveVerdict, toneOf, undo, verdicts } from "./verdicts.js";
 
@@ -27,6 +28,7 @@ let requests = 0;
 
 async function open(row) {
   commitNote();
+  if (row !== current) aim(null);
   current = plot.current = row ?? null;
   const request = (requests += 1);
   byId("empty").hidden = current !== null;
@@ -150,6 +152,10 @@ const KEYS = {
   x: () => verdicts.has(current) && judge(""),
   n: () => note.focus(),
   j: jump,
+  r: () => aim("refit"),
+  m: () => aim("add"),
+  o: () => valueAt("amended", current) && amend(current, { what: "restore" }),
+  Escape: () => aim(null),
   "+": () => adjust("zoom", 1),
   "=": () => adjust("zoom", 1),
   "-": () => adjust("zoom", -1),
@@ -173,6 +179,7 @@ addEventListener("keydown", (event) => {
 });
 addEventListener("focus", () => refresh().then(drawVerdicts, () => {}));
 addEventListener("beforeunload", (event) => (commitNote(), isSaving() && event.preventDefault()));
+byId("candidate").onclick = (event) => drawn === current && clicked(event, current, shownPortrait().frame);
 note.maxLength = about.longestNote;
 note.oninput = () => (note.dataset.typed = "yes");
 note.onblur = commitNote;
@@ -192,7 +199,7 @@ for (const [id, key] of [["undo", "u"], ["wide", "g"], ["open-summary", "a"], ["
 for (const dialog of document.querySelectorAll("dialog")) dialog.lastElementChild.onclick = () => dialog.close();
 
 try {
-  await Promise.all([refresh(), plot.load(), load("id", "selected", "r_e", "mu_e", "rejected_by", choice.state.sort)]);
+  await Promise.all([refresh(), plot.load(), load("id", "selected", "r_e", "mu_e", "rejected_by", "amended", choice.state.sort)]);
   // With nothing selected, the rejected rows are all that there is to see.
   await choice.set(columns.get("selected")?.some(Boolean) ? {} : { show: "all" });
 } catch (error) {

@@ -1,0 +1,70 @@
+"""``lsbbench counts``."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from astropy.table import Table
+
+from lsbbench.cli.jobs import Command
+from lsbbench.cli.messages import figure, say, show_table
+from lsbbench.cli.words import sort_words, with_run
+from lsbbench.errors import InputError
+from lsbbench.workflows.counts import KEYS, counts_job
+from lsbbench.workflows.jobs import Outcome
+
+_TITLES = {
+    "counts": ("Counts", "density", "per deg²"),
+    "luminosity_function": ("Luminosity function", "cumulative", "cumulative"),
+    "radial_profile": ("Radial profile, in kpc", "density", "per deg²"),
+}
+
+
+def main(argv: Sequence[str]) -> int:
+    """Run the command."""
+    words = with_run(sort_words(argv))
+    if words.multirun:
+        raise InputError("Counts can't be swept: leave out -m.")
+    return Command(counts_job, report, lambda *_: None, KEYS).run(words)
+
+
+def report(outcome: Outcome) -> None:
+    """Print the total, and the tables."""
+    tables = {n: Table.read(outcome.folder / f"{n}.ecsv") for n in outcome.summary["tables"]}
+    about = tables["counts"].meta
+    total, r_e, mu_e = about["total"], about["sample"]["r_e"], about["sample"]["mu_e"]
+    say(
+        f"The sample has r_e of {r_e[0]:g}″ to {r_e[1]:g}″, and mu_e of {mu_e[0]:g} to {mu_e[1]:g} "
+        f"in {about['band']}. The searched area is {about['area_deg2']:.3g} deg²."
+    )
+    say(
+        f"Found {total['found']}. Corrected: {_value(total, 'number')}, or "
+        f"{_value(total, 'density')} per deg².",
+        "bold",
+    )
+    if left_out := [f"{count} {why}" for why, count in about["left_out"].items() if count]:
+        say(f"Not counted: {'; '.join(left_out)}.")
+    for name, table in tables.items():
+        by, (title, other, heading) = table.meta["by"], _TITLES[name]
+        extra = ["covered"] * ("covered" in table.colnames)
+        rows = [
+            [
+                f"{row[f'{by}_from']:.4g} to {row[f'{by}_to']:.4g}",
+                *(row["found"], *(figure(row[key], 2) for key in (*extra, "completeness"))),
+                *(_value(row, key) for key in ("number", other)),
+            ]
+            for row in table
+        ]
+        say(f"\n{title}", "bold")
+        show_table([by, "found", *extra, "completeness", "number", heading], rows)
+    eye = f", and the eye's from {about['judged_mocks']} blind mocks" * bool(about["judged_mocks"])
+    say(f"Intervals are 68 %. The completeness is from {about['selection']}{eye}.")
+    say(f"The tables and figures are in {outcome.folder}; look at counts.png.")
+
+
+def _value(row: Mapping[str, Any], name: str) -> str:
+    value, low, high = (row[name + end] for end in ("", "_low", "_high"))
+    digits = int(not low >= 100)
+    if math.isnan(value):
+        return f"at least {figure(low, digits)}" if low > 0 else "unknown"
+    return f"{figure(value, digits)} ({figure(low, digits)} to {figure(high, digits)})"

@@ -1,0 +1,1 @@
+"""From the galaxies that were found to the number that there are."""

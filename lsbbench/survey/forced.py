@@ -1,0 +1,168 @@
+"""Fits at given positions of large images, of which only their neighbourhoods are read."""
+
+import itertools
+import json
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from astropy.table import Column, Table
+
+from lsbbench.catalog import (
+    CANDIDATES,
+    DEPTH,
+    DETECTIONS,
+    FIELD,
+    MEASURED,
+    MEASURED_PER_BAND,
+    Spec,
+    conform,
+    mean_surface_brightness,
+)
+from lsbbench.clusterers.merge import merge_groups
+from lsbbench.detectors.forced import ForcedDetector, MeasureOptions
+from lsbbench.detectors.sersic import SersicDetector
+from lsbbench.execution.checkpoints import packed
+from lsbbench.imaging.boxes import Box, shape_of
+from lsbbench.io.images.image_set import ImageSet
+from lsbbench.io.runs import class_maps
+from lsbbench.naming import place_on_sky
+from lsbbench.pipeline import Pipeline
+from lsbbench.survey.duplicates import clearance
+from lsbbench.survey.findings import Findings
+from lsbbench.survey.tile_search import usable
+from lsbbench.survey.tiles import ALIGNMENT, TileOptions, cut
+
+# A neighbourhood reaches at least so many pixels, arcsec and half-light radii from its position,
+LEAST_PIXELS, LEAST_ARCSEC, RADII = 256, 60.0, 7.0
+# but no more than this many pixels.
+MOST_PIXELS = 1536
+SHAPE_COLUMNS = ("r_e", "axis_ratio", "position_angle", "sersic_n")
+_OF_DETECTIONS = ("status", "offset", "limit", "neighbour_mag", "depth", "flux", "flux_err")
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbourhood:
+    """A `box` of the `images` of a `field`, and the `targets` that `ForcedDetector` fits there."""
+
+    field: str
+    images: ImageSet
+    box: Box
+    targets: Table
+    label: str = ""
+    number: int = 0
+
+
+def neighbourhoods(
+    field: str, images: ImageSet, targets: Table, options: MeasureOptions, tiling: TileOptions
+) -> list[Neighbourhood]:
+    """Give each target a box, and join the boxes in a tile where that reads no more pixels."""
+    x, y, r_e = (np.asarray(targets[name]) for name in ("x", "y", "r_e"))
+    arcsec = np.maximum(RADII * np.nan_to_num(r_e, nan=options.r_e), LEAST_ARCSEC) + options.radius
+    halves, found = np.clip(arcsec / images.pixel_scale, LEAST_PIXELS, MOST_PIXELS), []
+    waiting = np.ones(len(targets), bool)
+    for tile in cut(images.shape, tiling):
+        groups: list[tuple[Box, list[int]]] = []
+        for k in np.flatnonzero(waiting & (clearance(x, y, tile.core) >= 0)).tolist():
+            box, rows, waiting[k] = _box(x[k], y[k], halves[k], images.shape), [k], False
+            while other := next((g for g in groups if _worth_joining(g[0], box)), None):
+                groups.remove(other)
+                box, rows = _union(other[0], box), other[1] + rows
+            groups.append((box, rows))
+        found += groups
+    return [
+        Neighbourhood(field, images, box, targets[sorted(rows)], _label(field, box))
+        for box, rows in found
+    ]
+
+
+def measure(
+    pipeline: Pipeline, options: MeasureOptions, job: Neighbourhood
+) -> tuple[Findings, bytes, list[float]]:
+    """A row for each target, in order; the packed class maps; and each band's PSF width."""
+    field = usable(job.images.read(job.box))
+    if not field.valid.any():
+        return unmeasured(job.field, job.images, job.targets, "no_data"), b"", []
+    fitter = (
+        pipeline.detector if isinstance(pipeline.detector, SersicDetector) else SersicDetector()
+    )
+    result = replace(
+        pipeline,
+        detector=ForcedDetector(fitter, job.targets, options),
+        clusterer=lambda detections: merge_groups(detections, np.asarray(detections["object"])),
+    )(field)
+    catalog, detections = result.catalog, result.detections
+    by_band = {name: detections[detections["band"] == name] for name in field.names}
+    order = np.asarray(by_band[field.names[0]]["candidate"]) - 1
+    own = {name: rows[np.argsort(order)] for name, rows in by_band.items()}
+    reference = own[field.names[0]]
+    limit, r_e, q = (np.asarray(reference[name]) for name in ("limit", "r_e", "axis_ratio"))
+    reference["mu_e_limit"] = mean_surface_brightness(limit, r_e, q)
+    for name, spec in (MEASURED | {"depth": DEPTH}).items():
+        catalog[name] = _column(reference[name], spec)
+    for band, (name, spec) in itertools.product(field.names, MEASURED_PER_BAND.items()):
+        about = replace(spec, description=spec.description.format(band))
+        catalog[name.format(band)] = _column(own[band][name.replace("_{}", "")], about)
+    detections.remove_columns(_OF_DETECTIONS)
+    # The user has chosen these rows. The score and looks_like still say what the selector thinks.
+    catalog["selected"][:] = catalog["status"] != "no_data"
+    verdicts = np.where(catalog["selected"], "", "no_data")
+    catalog["rejected_by"] = _column(verdicts, CANDIDATES["rejected_by"])
+    widths = (result.field.psf_fwhm_pixels * field.pixel_scale).tolist()
+    classes = class_maps.pack(result.segmentations, job.box, job.box)
+    return _in_field(job.field, catalog, detections).take(order), classes, widths
+
+
+def measure_packed(pipeline: Pipeline, options: MeasureOptions, job: Neighbourhood) -> bytes:
+    """What `measure` gives, as a checkpoint."""
+    found, classes, widths = measure(pipeline, options, job)
+    extras = {"classes": np.frombuffer(classes, np.uint8), "psf_fwhm": json.dumps(widths)}
+    return packed(found.to_arrays() | extras)
+
+
+def unmeasured(field: str, images: ImageSet | None, targets: Table, status: str) -> Findings:
+    """Rows that have only their positions, and say why."""
+    rows = targets[[name for name in ("x", "y", "ra", "dec") if name in targets.colnames]]
+    rows["id"], rows["status"], rows["rejected_by"] = np.arange(len(rows)) + 1, status, status
+    catalog = conform(rows, CANDIDATES | MEASURED | {"depth": DEPTH}, (), "")
+    catalog["score"][:] = -100
+    if images:
+        place_on_sky(catalog, images.wcs)
+    return _in_field(field, catalog, conform(Table(), DETECTIONS, (), ""))
+
+
+def _in_field(field: str, catalog: Table, detections: Table) -> Findings:
+    for table in (catalog, detections):
+        table["field"] = _column(np.full(len(table), field), FIELD)
+    return Findings.of(catalog, detections)
+
+
+def _column(values: object, spec: Spec) -> Column:
+    return Column(np.asarray(values), unit=spec.unit or None, description=spec.description)
+
+
+def _box(x: float, y: float, half: float, shape: tuple[int, int]) -> Box:
+    """At an edge it reaches further inwards, so that it holds as much sky."""
+    spans = []
+    for at, length in zip((y, x), shape, strict=True):
+        start = int(max(min(at - half, length - 2 * half), 0)) // ALIGNMENT * ALIGNMENT
+        stop = math.ceil(max(at + half, 2 * half) / ALIGNMENT) * ALIGNMENT
+        spans.append(slice(start, min(stop, length)))
+    return spans[0], spans[1]
+
+
+def _union(one: Box, other: Box) -> Box:
+    rows, columns = (
+        slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in zip(one, other, strict=True)
+    )
+    return rows, columns
+
+
+def _worth_joining(one: Box, other: Box) -> bool:
+    together, *apart = (math.prod(shape_of(box)) for box in (_union(one, other), one, other))
+    return together <= sum(apart)
+
+
+def _label(field: str, box: Box) -> str:
+    y, x = (f"{span.start}–{span.stop - 1}" for span in box)
+    return f"field {field}, x {x}, y {y}"

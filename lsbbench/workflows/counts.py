@@ -1,0 +1,249 @@
+"""Count a run's galaxies, corrected for those that it missed."""
+
+import contextlib
+import logging
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.table import Table
+
+from lsbbench.config.compose import Config
+from lsbbench.errors import InputError
+from lsbbench.evaluation.census import tables as made
+from lsbbench.evaluation.census.estimate import Census
+from lsbbench.evaluation.census.reach import Reach
+from lsbbench.evaluation.census.scatter import Scatter, coordinates
+from lsbbench.evaluation.census.tables import CountOptions
+from lsbbench.evaluation.selection import FEW, SelectionFunction, misuses, origin_of
+from lsbbench.imaging.arrays import Mask
+from lsbbench.imaging.quantities import in_units
+from lsbbench.io.runs.folder import RunFolder, read_manifest
+from lsbbench.light.depth import depth_at
+from lsbbench.plots.counts import counts_figure
+from lsbbench.plots.journal import STYLE
+from lsbbench.review.amendments import Amended
+from lsbbench.review.eye import judged_mocks
+from lsbbench.settings.options import from_mapping, require_between
+from lsbbench.survey.centre import Centre
+from lsbbench.survey.finished import Search
+from lsbbench.survey.searched_sky import DepthMap, SearchedSky, depth_maps
+from lsbbench.workflows import finished_run
+from lsbbench.workflows.jobs import Outcome, PathLike, config_of, run_job
+from lsbbench.workflows.run import Run
+from lsbbench.workflows.run_log import RunLog, logging_to_user
+from lsbbench.workflows.storage import Storage
+
+log = logging.getLogger(__name__)
+
+KEYS = ("run", "selection", "centre", "distance", "counts")
+
+
+@dataclass(frozen=True)
+class _Host:
+    centre: str | None
+    distance: float | None
+
+    def __post_init__(self) -> None:
+        require_between(0.001, 10_000, distance=self.distance)
+        if (self.centre is None) != (self.distance is None):
+            raise InputError("centre and distance go together: give both, or neither.")
+
+
+def count_galaxies(
+    run: Run | PathLike,
+    *overrides: str,
+    centre: SkyCoord | tuple[float, float] | str | None = None,
+    distance: float | None = None,
+    selection: PathLike | None = None,
+    out: PathLike | None = None,
+) -> dict[str, Table]:
+    """Count a run's galaxies, corrected for completeness, as ``lsbbench counts`` does.
+
+    Parameters
+    ----------
+    run
+        A `Run` or its folder, whose completeness has been measured.
+    *overrides
+        Settings as on the command line, such as ``"counts.by=mu_e"``.
+    centre, distance
+        A host's position (RA and Dec in degrees), and its distance in Mpc.
+    selection
+        The folder of a measurement of completeness, if not the run's own.
+    out
+        A folder for the tables and figures. Without one, the tables are only returned.
+
+    Returns
+    -------
+    dict of astropy.table.Table
+        ``"counts"``; with a host, ``"luminosity_function"`` and ``"radial_profile"`` too. The
+        ``meta`` of each has the sample's ranges and its ``total``.
+
+    Examples
+    --------
+    >>> tables = lsbbench.count_galaxies(run, "counts.r_e=[2,10]", "counts.mu_e=[22,28]")
+    >>> tables["counts"].meta["total"]["found"]
+    2
+    """
+    run = run if isinstance(run, Run) else Run.open(run)
+    if isinstance(centre, SkyCoord):
+        centre = centre.icrs.ra.deg, centre.icrs.dec.deg
+    if not isinstance(centre, str | None):
+        centre = ",".join(str(in_units(each, "deg", "centre")) for each in np.ravel(centre))
+    with (
+        logging_to_user(False, progress=False) as run_log,
+        run._storage.opened() as saved,
+        Storage(out).opened() as folder,
+    ):
+        given = {"run": str(saved), "out": str(folder), "selection": selection and str(selection)}
+        given |= {"centre": centre, "distance": in_units(distance, "Mpc", "distance")}
+        done = run_job(counts_job, config_of(KEYS, overrides, given), run_log)
+        return {name: Table.read(folder / f"{name}.ecsv") for name in done.summary["tables"]}
+
+
+def counts_job(config: Config, run_log: RunLog) -> Outcome:
+    """Count, and write the tables and figures. They replace earlier counts, as verdicts change."""
+    if not config["run"]:
+        raise InputError("Name the folder of a finished search, as in `lsbbench counts run`.")
+    options = from_mapping(CountOptions, config["counts"], "counts")
+    host = from_mapping(_Host, {key: config[key] for key in ("centre", "distance")})
+    if options.radius and not host.centre:
+        raise InputError("counts.radius is a distance from a host: give centre and distance too.")
+    finished_run.require_search(run := Path(config["run"]).expanduser())
+    tables = census_tables(Search.open(run), config["selection"], options, host, config["seed"])
+
+    out = Path(config["out"] or run / "counts").expanduser()
+    held = (read_manifest(out) or {}).get("command")
+    if held not in (None, "counts"):
+        raise InputError(f"out={out} holds a run of `lsbbench {held}`. Choose another out.")
+    folder = RunFolder(
+        "counts", config | {"out": str(out), "overwrite": config["overwrite"] or held}
+    )
+    about = tables["counts"].meta
+    total = {k: float(v) for k, v in about["total"].items() if math.isfinite(v)}
+    summary = {"metrics": total, "tables": list(tables)}
+    with run_log.claiming(folder), folder.publishing(summary) as scratch:
+        for name, table in tables.items():
+            table.write(scratch / f"{name}.ecsv")
+            with matplotlib.rc_context(STYLE):
+                figure = counts_figure(table)
+                for suffix in ("png", "pdf"):
+                    figure.savefig(scratch / f"{name}.{suffix}")
+    return Outcome(out, summary)
+
+
+def census_tables(
+    search: Search, source: str | None, options: CountOptions, host: _Host, seed: int
+) -> dict[str, Table]:
+    """The tables, by name."""
+    maps = depth_maps(search)
+    sky, catalog = SearchedSky.of(search, maps), Amended.of(search, verdicts=True).catalog
+    if not len(sky.area):
+        raise InputError(f"{search.folder} was blind everywhere, so there is nothing to count.")
+    selection, mocks = _measurement(search, source)
+    remarks = list(misuses(selection, catalog).values())
+    if min(found := mocks["found"].sum(), len(mocks) - found) < FEW:
+        remarks.append(
+            f"Only {found} mocks were found and {len(mocks) - found} missed, so the corrections "
+            f"are rough. They need {FEW} of each, and better hundreds."
+        )
+    zones = [np.zeros(len(each), int) for each in (sky.area, catalog)]
+    edges = np.array([0, np.inf])
+    if host.centre and host.distance:
+        centre = Centre.of(host.centre, search, sky)
+        kpc = [1000 * host.distance * centre.radians_to(each) for each in (vars(sky), catalog)]
+        edges = np.linspace(0, options.radius or kpc[0].max() * 1.001, options.rings + 1)
+        zones = [np.searchsorted(edges, each, "right") - 1 for each in kpc]
+    near, catalog["zone"] = zones[0] < len(edges) - 1, zones[1]
+    if not near.any():
+        raise InputError(f"No searched sky lies within counts.radius, {options.radius:g} kpc.")
+    galaxies, left_out = _galaxies(catalog[catalog["zone"] < len(edges) - 1])
+
+    eye, points = _eye(search, maps), (sky.area[near], sky.depth[near], zones[0][near])
+    reach = Reach.of(selection, mocks, eye, points, len(edges) - 1, np.random.default_rng(seed))
+    scatter = Scatter.fit(mocks[mocks["found"] & _usable(mocks, "_found")])
+    census = Census.of(galaxies, selection, scatter, reach, options.min_completeness, seed)
+    sample = made.choose_sample(census, options)
+    tables = {"counts": made.counts(census, sample, options)}
+    if host.distance:
+        tables["luminosity_function"] = made.luminosity_function(
+            census, sample, options, host.distance
+        )
+        tables["radial_profile"] = made.radial_profile(census, sample, edges, host.distance)
+
+    inside = made.within(sample)(census.measured)
+    left_out["outside the sample"] = int((~inside).sum())
+    if unjudged := int((inside & ~census.judged).sum()):
+        remarks.append(
+            f"{unjudged} of the {inside.sum()} galaxies of the sample have no verdict. Any false "
+            "detection among them is counted, and corrected, as a galaxy."
+        )
+    if eye is None and left_out["rejected by eye"]:
+        remarks.append(
+            "The counts assume that no real galaxy was rejected by eye. To measure how many are, "
+            "review with review.mocks=N."
+        )
+    for remark in remarks:
+        log.warning("%s", remark)
+    about: dict[str, Any] = {
+        "band": catalog.meta["bands"][0],
+        "area_deg2": float(reach.areas.sum()),
+    }
+    about |= {"sample": {name: list(ends) for name, ends in sample.items()}}
+    about |= {"total": census.count(made.within(sample)), "left_out": left_out}
+    about |= {"selection": origin_of(selection), "judged_mocks": 0 if eye is None else len(eye)}
+    about |= {"warnings": remarks} | ({"distance_mpc": host.distance} if host.distance else {})
+    for table in tables.values():
+        table.meta |= about
+    return tables
+
+
+def _measurement(search: Search, source: str | None) -> tuple[SelectionFunction, Table]:
+    """A selection function, and the mocks that made it."""
+    folder = Path(source).expanduser() if source else search.folder / finished_run.OWN
+    remedy = f"Run `lsbbench completeness {search.folder}`"
+    if not source and not folder.is_dir():
+        raise InputError(f"The completeness is not measured yet. {remedy}, or give selection=DIR.")
+    selection, mocks = SelectionFunction.load(folder), None
+    with contextlib.suppress(OSError, ValueError):
+        mocks = Table.read(file := Path(selection.source).with_name("mocks.ecsv"))
+    if mocks is None or len(mocks) != selection.mocks:
+        raise InputError(f"Counts need the mocks of the selection function, but {file} lacks them.")
+    if selection.local is None:
+        raise InputError(f"{selection.source} does not know the depth. {remedy} overwrite=true.")
+    if not np.any(mocks["found"] & _usable(mocks, "_found")):
+        raise InputError(
+            f"None of the mocks in {folder} was found. {remedy} with more or brighter mocks, and "
+            "overwrite=true."
+        )
+    return selection, mocks
+
+
+def _usable(table: Table, suffix: str = "") -> Mask:
+    return np.asarray(np.isfinite(coordinates(table, suffix).sum(1) + np.asarray(table["depth"])))
+
+
+def _galaxies(catalog: Table) -> tuple[Table, dict[str, int]]:
+    """The rows that count, and how many do not, by reason."""
+    catalog["judged"] = catalog["n_verdicts"] > 0
+    rejected, selected = catalog["judged"] & ~catalog["confirmed"], catalog["selected"]
+    left_out = {
+        "rejected by eye": selected & rejected,
+        "confirmed but not selected, for which the correction stands": catalog["confirmed"]
+        & ~selected,
+        "on blind sky, or without a fit": selected & ~rejected & ~_usable(catalog),
+    }
+    kept = catalog[selected & ~rejected & _usable(catalog)]
+    return kept, {reason: int(rows.sum()) for reason, rows in left_out.items()}
+
+
+def _eye(search: Search, maps: dict[str, DepthMap]) -> Table | None:
+    if (mocks := judged_mocks(search)) is None:
+        return None
+    mocks = mocks[np.isin(mocks["field"], list(maps))]
+    mocks["depth"] = [float(depth_at(maps[m["field"]].cells, m["x"], m["y"])) for m in mocks]
+    return mocks[seen] if (seen := np.isfinite(mocks["depth"])).any() else None

@@ -1,0 +1,183 @@
+"""Measure galaxies at given positions: from images and a table to a run."""
+
+import functools
+import logging
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from astropy.table import Table
+
+from lsbbench.config.compose import Config
+from lsbbench.detectors.forced import MeasureOptions
+from lsbbench.errors import InputError
+from lsbbench.execution import checkpoints
+from lsbbench.execution.attempts import Failure
+from lsbbench.execution.executor import Executor
+from lsbbench.io.runs.folder import RunFolder, identify
+from lsbbench.io.tables.positions import Positions, read_positions
+from lsbbench.io.tables.shapes import with_shapes
+from lsbbench.pipeline import Pipeline, in_words
+from lsbbench.settings.options import from_mapping, to_mapping
+from lsbbench.survey import forced
+from lsbbench.survey.fields import FieldFiles, inputs_of, open_fields, with_absolute_paths
+from lsbbench.survey.finished import CATALOG, CLASSES, DETECTIONS
+from lsbbench.survey.search import Failed
+from lsbbench.survey.seeing import measure_seeing
+from lsbbench.workflows.detect import executor_of, tile_options
+from lsbbench.workflows.inputs import Images, on_disk
+from lsbbench.workflows.jobs import Outcome, PathLike, config_of, run_job, stage_configs
+from lsbbench.workflows.measure_files import gather, summarise, write_run
+from lsbbench.workflows.run import Run
+from lsbbench.workflows.run_log import RunLog, logging_to_user
+from lsbbench.workflows.search_files import REGIONS
+from lsbbench.workflows.storage import Storage
+
+log = logging.getLogger(__name__)
+
+KEYS = (
+    *("data", "prepare", "segmenter", "detector", "selector"),
+    *("tiles", "cluster", "fields", "table", "measure"),
+)
+
+
+def measure(
+    images: Images | None,
+    table: Table | PathLike,
+    *overrides: str,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Run:
+    """Fit a galaxy at each position of a table, as ``lsbbench measure`` does.
+
+    Parameters
+    ----------
+    images
+        As `detect` takes them. Only the surroundings of the positions are read.
+    table
+        A table or its file, with ``ra`` and ``dec``, or ``x`` and ``y``. It may give a ``name``,
+        ``r_e``, ``axis_ratio``, ``pa`` (east of north) and ``sersic_n``.
+    *overrides
+        Settings as on the command line, such as ``"measure.shape=held"``.
+    out, workers, overwrite, progress
+        As for `detect`.
+
+    Returns
+    -------
+    Run
+        Its catalogue has the table's rows, in order. Their ``status`` says whether each was
+        measured, or has only a ``limit``.
+
+    Examples
+    --------
+    >>> known = lsbbench.measure(["g.fits", "r.fits"], run.catalog["x", "y"][:1])
+    >>> print(known.catalog["status"][0])
+    free
+    """
+    if not isinstance(table, Table | PathLike):
+        raise InputError("table must be an astropy Table, or its file.")
+    storage = Storage(out)
+    with (
+        logging_to_user(False, progress=progress) as run_log,
+        storage.opened(changing=True) as folder,
+        on_disk(folder, images, table if isinstance(table, Table) else None, "table") as data,
+    ):
+        given = {"out": str(folder), "workers": workers, "overwrite": overwrite}
+        given |= {"table": str(table), **data}
+        run_job(measure_job, config_of(KEYS, overrides, given), run_log)
+        return Run(storage, folder)
+
+
+def measure_job(config: Config, run_log: RunLog) -> Outcome:
+    """Measure the positions of a config's table, and fill its run folder."""
+    if not config["table"]:
+        raise InputError("Name the positions to measure, as table=FILE. See --help.")
+    pipeline, path = Pipeline.from_config(config), Path(config["table"]).expanduser().absolute()
+    if config["detector"]["name"] != "sersic":
+        raise InputError("`lsbbench measure` fits Sérsic profiles: use detector=sersic.")
+    options = from_mapping(MeasureOptions, config["measure"], "measure")
+    positions = read_positions(path)
+    config = config | stage_configs(pipeline) | {"tiles": to_mapping(tile_options(config))}
+    config |= {"table": str(path), "measure": to_mapping(options)}
+    with executor_of(config) as executor:
+        sources = open_fields(config["data"], config["fields"], executor, checksums=False)
+        config["data"] = with_absolute_paths(config["data"])
+        config["fields"] = config["fields"] and str(Path(config["fields"]).expanduser().absolute())
+        targets = _targets(positions, sources, options)
+        inputs, layout = [*inputs_of(sources), identify(path)], [[s.name, s.data] for s in sources]
+        folder = RunFolder("measure", config, inputs, layout)
+        with run_log.claiming(folder) as finished:
+            if finished:
+                return Outcome(folder.path, finished, reused=True)
+            folder.require_free([CATALOG, DETECTIONS, CLASSES, REGIONS])
+            jobs = _plan(sources, targets, options, config)
+            saved = checkpoints.Checkpoints(
+                folder.path / checkpoints.FOLDER / folder.fingerprint[:16]
+            )
+            failed = _run(pipeline, options, jobs, saved, executor, run_log)
+            catalog, detections = gather(jobs, saved, positions, sources)
+            catalog.meta["pipeline"] = in_words(pipeline)
+            summary = summarise(catalog, sources, jobs, saved, failed)
+            with folder.publishing(summary, partial=bool(failed)) as scratch:
+                write_run(catalog, detections, sources, jobs, saved, scratch)
+            if not failed:
+                shutil.rmtree(folder.path / checkpoints.FOLDER, ignore_errors=True)
+    return Outcome(folder.path, summary)
+
+
+def _targets(positions: Positions, sources: list[FieldFiles], options: MeasureOptions) -> Table:
+    """The rows that lie on the images, each in the field where it is most central."""
+    images = {source.name: source.images for source in sources}
+    placed = positions.on(images)
+    if not len(placed):
+        raise InputError(f"No position in {positions.path} lies on the images.")
+    placed = placed[np.unique(placed["row"], return_index=True)[1]]
+    if options.shape == "held" and len(unsized := placed["row"][np.isnan(placed["r_e"])]):
+        log.warning(
+            "%d row(s) of %s, such as row %d, have no r_e. They are held at measure.r_e, %g″.",
+            *(len(unsized), positions.path, unsized[0] + 1, options.r_e),
+        )
+    return with_shapes(placed, positions, images)
+
+
+def _plan(
+    sources: list[FieldFiles], targets: Table, options: MeasureOptions, config: Config
+) -> list[forced.Neighbourhood]:
+    jobs = []
+    for source in sources:
+        own, images = targets[targets["field"] == source.name], source.images
+        boxes = forced.neighbourhoods(source.name, images, own, options, tile_options(config))
+        if len(windows := [each.box for each in boxes]) > 1:  # one may hold no star
+            known = enumerate(band.psf_fwhm for band in images.bands)
+            images = source.with_psf(
+                [w or measure_seeing(images, k, windows) for k, w in known]
+            ).images
+        jobs += [replace(each, images=images) for each in boxes]
+    return [replace(job, number=number) for number, job in enumerate(jobs)]
+
+
+def _run(
+    pipeline: Pipeline,
+    options: MeasureOptions,
+    jobs: list[forced.Neighbourhood],
+    saved: checkpoints.Checkpoints,
+    executor: Executor,
+    run_log: RunLog,
+) -> list[Failed]:
+    pending, failed = [job for k, job in enumerate(jobs) if not saved.has(k)], []
+    fit = functools.partial(forced.measure_packed, pipeline, options)
+    with run_log.progress("neighbourhoods") as progress:
+        progress(done := len(jobs) - len(pending), len(jobs))
+        for job, result in executor.run(fit, pending, here=len(pending) < 2):
+            if isinstance(result, Failure):
+                log.info("%s failed: %s", job.label, result.trace or result.reason)
+                failed.append(Failed(job.label, result.reason))
+            else:
+                saved.write(job.number, result)
+            progress(done := done + 1, len(jobs))
+    if len(failed) == len(jobs):
+        raise InputError("\n".join(dict.fromkeys(each.reason for each in failed)))
+    return sorted(failed)

@@ -1,0 +1,127 @@
+"""From the checkpoints of ``lsbbench measure`` to the files of its run."""
+
+import json
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.table import Column, Table
+
+from lsbbench.execution import checkpoints
+from lsbbench.imaging.boxes import shape_of
+from lsbbench.io.runs.class_maps import write_class_maps
+from lsbbench.io.runs.writers import write_regions, write_table
+from lsbbench.io.tables.positions import Positions
+from lsbbench.io.tables.spelling import ascii_name, column_word
+from lsbbench.review.columns import is_numeric, texts
+from lsbbench.review.tables import typed
+from lsbbench.survey import forced
+from lsbbench.survey.fields import FieldFiles
+from lsbbench.survey.findings import PREFIX, Findings
+from lsbbench.survey.finished import CATALOG, CLASSES, DETECTIONS
+from lsbbench.survey.search import Failed
+from lsbbench.workflows.search_files import REGIONS
+
+
+def gather(
+    jobs: list[forced.Neighbourhood],
+    saved: checkpoints.Checkpoints,
+    positions: Positions,
+    sources: list[FieldFiles],
+) -> tuple[Table, Table]:
+    """The catalogue in the table's order, with its names and its own columns; the detections."""
+    parts = [
+        Findings.from_arrays(saved.read(k, PREFIX))
+        if saved.has(k)
+        else forced.unmeasured(job.field, job.images, job.targets, "failed")
+        for k, job in enumerate(jobs)
+    ]
+    rows = np.concatenate([job.targets["row"] for job in jobs])
+    off = np.setdiff1d(np.arange(len(positions)), rows)
+    outside = Table({"ra": positions.ra[off], "dec": positions.dec[off]})
+    parts.insert(0, forced.unmeasured(sources[0].name, None, outside, "outside"))
+    found = Findings.join(parts).take(np.argsort(np.concatenate([off, rows])))
+    found.catalog["name"] = np.array([ascii_name(name) for name in positions.names])
+    bands = dict.fromkeys(band.name for source in sources for band in source.images.bands)
+    catalog, detections = found.tables(
+        {"bands": list(bands), "pixel_scale": sources[0].images.pixel_scale}
+    )
+    catalog["id"].description, catalog["name"].description = "its row in your table", "your name"
+    for number, given in enumerate(positions.table.colnames, start=1):
+        own = Table({given: typed(positions.table[given])})
+        name = f"table_{column_word(given).strip('_') or number}"[:60]
+        name += f"_{number}" * (name.lower() in map(str.lower, catalog.colnames))
+        catalog[name] = Column(_storable(own, given), description=ascii_name(f"your {given}"))
+    return catalog, detections
+
+
+def _storable(table: Table, name: str) -> Any:
+    """Numbers as they are, with NaN for a blank; anything else as text that FITS can hold."""
+    if not is_numeric(table, name):
+        return np.array([ascii_name(text) for text in texts(table, name)], str)
+    column = table[name]
+    values = np.ma.filled(column.astype(float), np.nan) if np.ma.is_masked(column) else column
+    return Column(np.asarray(values), unit=column.unit if _fits_unit(column.unit) else None)
+
+
+def _fits_unit(unit: Any) -> bool:
+    try:
+        return bool(unit and unit.to_string("fits"))
+    except ValueError:
+        return False
+
+
+def summarise(
+    catalog: Table,
+    sources: list[FieldFiles],
+    jobs: list[forced.Neighbourhood],
+    saved: checkpoints.Checkpoints,
+    failed: list[Failed],
+) -> dict[str, Any]:
+    """The count of each status, and what is needed to open the images again."""
+    widths: dict[str, list[float | None]] = {}
+    for k, job in enumerate(jobs):
+        if not widths.get(job.field) and saved.has(k):
+            widths[job.field] = json.loads(str(saved.read(k, "psf_fwhm")["psf_fwhm"]))
+    fields = []
+    for source in sources:
+        images = source.images
+        used = widths.get(source.name) or [band.psf_fwhm for band in images.bands]
+        bands = [
+            {"name": band.name, "zero_point": band.zero_point, "psf_fwhm": width}
+            for band, width in zip(images.bands, used, strict=True)
+        ]
+        about = {"name": source.name, "ccd": images.name, "shape": list(images.shape)}
+        fields.append(
+            about | {"pixel_scale": images.pixel_scale, "bands": bands, "data": source.data}
+        )
+    area = sum(np.prod(shape_of(j.box)) * (j.images.pixel_scale / 3600) ** 2 for j in jobs)
+    statuses = Counter(catalog["status"].tolist())
+    return {
+        "metrics": {"candidates": len(catalog), "area_deg2": float(area), **statuses},
+        "failed": [each._asdict() for each in failed],
+        "fields": fields,
+    }
+
+
+def write_run(
+    catalog: Table,
+    detections: Table,
+    sources: list[FieldFiles],
+    jobs: list[forced.Neighbourhood],
+    saved: checkpoints.Checkpoints,
+    folder: Path,
+) -> None:
+    """Write the tables, the regions and the class maps."""
+    write_table(catalog, folder / CATALOG, "CATALOG")
+    write_table(detections, folder / DETECTIONS, "DETECTIONS")
+    write_regions(catalog, folder / REGIONS, on_sky=len(sources) > 1)
+    numbers = {source.name: number for number, source in enumerate(sources)}
+    done = {(numbers[job.field], job.label): k for k, job in enumerate(jobs) if saved.has(k)}
+    patches = (
+        (field, jobs[k].box, classes.tobytes())
+        for (field, _), k in done.items()
+        if len(classes := saved.read(k, "classes")["classes"])
+    )
+    write_class_maps(patches, folder / CLASSES)

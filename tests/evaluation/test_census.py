@@ -1,0 +1,134 @@
+"""Catalogues drawn from a known population, with errors and a completeness of other forms."""
+
+import numpy as np
+import pytest
+from astropy.table import Table
+from scipy.stats import norm
+
+from lsbbench import SelectionFunction
+from lsbbench.evaluation.census import tables
+from lsbbench.evaluation.census.estimate import Census
+from lsbbench.evaluation.census.reach import Reach
+from lsbbench.evaluation.census.scatter import Scatter
+
+DEPTHS, AREAS = np.array([28.2, 29.0]), np.array([1.0, 3.0])
+SAMPLE = {"r_e": (3.5, 10), "mu_e": (25, 27.8)}
+
+
+def observed(r_e, mu_e, rng):
+    """The truth, what was found, and errors that reach 0.35 mag at the limit."""
+    count = len(r_e)
+    depth = rng.choice(DEPTHS, count, p=AREAS / AREAS.sum())
+    past = mu_e - (depth - 2.4 + 0.7 * np.log(r_e))
+    error = 0.03 + 0.35 * 10 ** (0.4 * np.minimum(past, 0.5))
+    size, light = error * rng.normal(size=(2, count))
+    truth = {"r_e": r_e, "mu_e": mu_e, "mag": mu_e - 2.5 * np.log10(2 * np.pi * 0.7 * r_e**2)}
+    seen = {"r_e": r_e * np.exp(size / 2), "mu_e": mu_e + light}
+    ratio = 0.7 * np.exp(0.3 * error * rng.normal(size=count))
+    seen["mag"] = seen["mu_e"] - 2.5 * np.log10(2 * np.pi * ratio * seen["r_e"] ** 2)
+    found = rng.random(count) < 0.95 * norm.sf(past, 0, 0.6)
+    return Table(
+        truth | {f"{k}_found": v for k, v in seen.items()} | {"depth": depth, "found": found}
+    )
+
+
+def mocks(count, rng):
+    return observed(np.exp(rng.uniform(0.4, 3, count)), rng.uniform(24, 29.5, count), rng)
+
+
+def population(count, rng):
+    """Many more small and faint galaxies than large and bright ones."""
+    return observed(
+        1.5 * np.exp(rng.exponential(0.7, count)), 29.5 - rng.exponential(1.6, count), rng
+    )
+
+
+@pytest.fixture(scope="module")
+def measurement():
+    rng = np.random.default_rng(0)
+    injected = mocks(3000, rng)
+    columns = (np.asarray(injected[name]) for name in ("r_e", "mu_e", "found"))
+    selection = SelectionFunction.fit(*columns, "g", np.asarray(injected["depth"]))
+    eye = injected[injected["found"]][:400]
+    eye["kept"] = rng.random(len(eye)) < 0.7
+    reach = Reach.of(selection, injected, eye, (AREAS, DEPTHS, np.zeros(2, int)), 1, rng)
+    return selection, Scatter.fit(injected[injected["found"]]), reach
+
+
+def census_of(truth, measurement, judged=False):
+    found = truth[truth["found"]]
+    rows = Table({name: found[f"{name}_found"] for name in ("r_e", "mu_e", "mag")})
+    rows["depth"], rows["zone"], rows["judged"] = found["depth"], 0, judged
+    return Census.of(rows, *measurement, 0.2, 0)
+
+
+def there(truth, ranges):
+    return np.all(
+        [(truth[k] >= low) & (truth[k] < high) for k, (low, high) in ranges.items()], 0
+    ).sum()
+
+
+def test_the_count_is_unbiased_and_its_intervals_hold_two_times_in_three(measurement):
+    rng, results = np.random.default_rng(1), []
+    for _ in range(60):
+        truth = population(rng.poisson(800), rng)
+        row = census_of(truth, measurement).count(tables.within(SAMPLE))
+        results.append(row | {"true": there(truth, SAMPLE)})
+    of = Table(results)
+    assert of["found"].sum() < 0.75 * of["true"].sum()
+    assert of["number"].sum() == pytest.approx(of["true"].sum(), rel=0.05)
+    mean = of["true"].mean() / AREAS.sum()
+    assert (
+        0.55 < np.mean((of["number_low"] <= of["true"]) & (of["true"] <= of["number_high"])) < 0.85
+    )
+    assert 0.55 < np.mean((of["density_low"] <= mean) & (mean <= of["density_high"])) < 0.85
+
+
+def test_scatter_between_bins_is_undone(measurement):
+    """Small galaxies are many, so errors of size put too many in the bins of larger ones."""
+    rng = np.random.default_rng(2)
+    truth = observed(1.5 * np.exp(rng.exponential(0.25, 20_000)), rng.uniform(25, 28, 20_000), rng)
+    ranges, selection = {"r_e": (3, 6), "mu_e": (26, 27)}, measurement[0]
+    found = truth[truth["found"]]
+    found["r_e"], found["mu_e"] = found["r_e_found"], found["mu_e_found"]
+    found = found[
+        tables.within(ranges)(np.c_[np.log(found["r_e"]), found["mu_e"], 0 * found["mag"]])
+    ]
+    plain = np.sum(1 / selection(found["r_e"], found["mu_e"], found["depth"]))
+    number = census_of(truth, measurement).count(tables.within(ranges))["number"]
+    assert plain > 1.15 * there(truth, ranges)
+    assert number == pytest.approx(there(truth, ranges), rel=0.08)
+
+
+def test_the_eyes_losses_are_made_up_for_in_judged_rows(measurement):
+    rng = np.random.default_rng(3)
+    truth = population(8000, rng)
+    truth["found"] &= rng.random(len(truth)) < 0.7
+    bright = {"r_e": (3, 10), "mu_e": (25, 26.5)}
+    row = census_of(truth, measurement, judged=True).count(tables.within(bright))
+    assert row["number"] == pytest.approx(there(truth, bright), rel=0.1)
+
+
+def test_a_hopeless_bin_gets_a_limit_and_an_empty_one_poissons(measurement):
+    truth = population(2000, np.random.default_rng(4))
+    census = census_of(truth, measurement)
+    options = tables.CountOptions("mu_e", (25, 26, 28.5, 29, 32))
+    table = tables.counts(census, SAMPLE, options)
+    assert list(table["lower_limit"]) == [False, True, True, True]
+    assert np.isnan(table["number"][1:]).all()
+    assert table["found"][2] <= table["number_low"][2] < there(truth, SAMPLE | {"mu_e": (28.5, 29)})
+
+    empty = census_of(truth[:0], measurement).count(tables.within(SAMPLE | {"mu_e": (24.5, 25)}))
+    assert (empty["number"], empty["density_low"]) == (0, 0)
+    assert empty["density_high"] == pytest.approx(1.84 / 0.95 / AREAS.sum(), rel=0.1)
+
+
+def test_the_default_sample_can_be_corrected_throughout(measurement):
+    census = census_of(population(1000, np.random.default_rng(5)), measurement)
+    sample = tables.choose_sample(census, tables.CountOptions())
+    table = tables.counts(census, sample, tables.CountOptions())
+    assert not table["lower_limit"].any()
+    assert sample["mu_e"][1] > 26.5
+    assert table["number"].sum() == pytest.approx(
+        census.count(tables.within(sample))["number"], 0.02
+    )
