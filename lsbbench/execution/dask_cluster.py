@@ -125,10 +125,10 @@ class DaskWorkers:
         return threads
 
     def _await_workers(self) -> None:
-        if self._slurm and self._had_workers:
-            log.warning("The SLURM jobs have ended, perhaps at their walltime. Submitting more.")
+        # Only after some have worked: jobs that fail at once must not be submitted for ever.
+        if self._slurm and self._had_workers and (ended := self._slurm.replace_ended()):
+            log.warning("%d SLURM job(s) ended, perhaps at the walltime. Submitting more.", ended)
             self._had_workers = False
-            self._slurm.submit()
         else:
             hint = " If the jobs have left the queue, see slurm-*.out." * bool(self._slurm)
             log.warning("The cluster has no workers at present. Waiting for some.%s", hint)

@@ -1,14 +1,17 @@
 """Dask's workers, as processes on 127.0.0.1."""
 
+import contextlib
 import os
 import socket
 import threading
 from pathlib import Path
 
+import dask
 import yaml
 from distributed import LocalCluster
 
 from lsbbench.execution.dask_cluster import DaskWorkers
+from lsbbench.execution.slurm import Slurm, SlurmOptions
 from tests.survey.scenes import detect, manifest, results, sabotage, tiles_searched
 
 LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -45,12 +48,13 @@ def test_a_lost_scheduler_is_an_error_and_not_a_wait(monkeypatch, capsys):
     assert "scheduler was lost" in capsys.readouterr().err
 
 
-def slurm(monkeypatch, sbatch):
-    """Put an sbatch and an scancel of our own on the path, and return the words that use them."""
+def slurm(monkeypatch, sbatch, squeue="exit 1"):
+    """Put SLURM commands of our own on the path, and return the words that use them."""
     Path("bin").mkdir()
     for name, body in {
         "sbatch": sbatch,
-        "scancel": 'echo $1 > cancelled; kill -- "-$1"; :',
+        "squeue": squeue,
+        "scancel": 'echo $1 >> cancelled; kill -- "-$1"; :',
     }.items():
         Path("bin", name).write_text(f"#!/bin/bash\n{body}\n")
         Path("bin", name).chmod(0o755)
@@ -73,6 +77,32 @@ def test_slurm_jobs_are_submitted_replaced_and_cancelled(expected, monkeypatch, 
     assert {"#SBATCH -p short", "#SBATCH -t 12:00:00"} <= set(script.splitlines())
     assert Path("cancelled").exists()
     assert "Submitting more" in capsys.readouterr().err
+
+
+def test_only_jobs_that_have_left_the_queue_are_replaced(monkeypatch):
+    sbatch = "exec 9>> submitted; flock 9; echo >&9; echo job $(wc -l < submitted)"
+    slurm(monkeypatch, sbatch, squeue="cat q")
+    Path("bin", "scancel").write_text("#!/bin/bash\necho $1 >> cancelled\n")
+    options = SlurmOptions(jobs=3, cores=1, options={"scheduler_options": LOCAL})
+    with contextlib.closing(Slurm(options)) as jobs:
+        jobs.submit()
+        Path("q").write_text("1 COMPLETING\n2 PENDING\n3 PENDING\n")
+        assert jobs.replace_ended() == 1
+        Path("q").write_text("2 PENDING\n3 PENDING\n4 PENDING\n")
+        assert jobs.replace_ended() == 0
+        assert Path("cancelled").read_text().split() == ["1"]
+    assert sorted(Path("cancelled").read_text().split()) == ["1", "2", "3", "4"]
+
+
+def test_the_scheduler_options_of_a_site_are_kept():
+    def scheduler(**own):
+        options = SlurmOptions(jobs=1, options={"scheduler_options": own})
+        return options.arguments()["scheduler_options"]
+
+    quiet = {"dashboard": False, "dashboard_address": None}
+    with dask.config.set({"jobqueue.slurm.scheduler-options": {"interface": "ib0", "port": 9}}):
+        assert scheduler() == quiet | {"interface": "ib0", "port": 9}
+        assert scheduler(host="127.0.0.1") == quiet | {"host": "127.0.0.1", "port": 9}
 
 
 def test_a_refusal_by_sbatch_is_passed_on(monkeypatch, capsys):
