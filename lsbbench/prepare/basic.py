@@ -8,7 +8,8 @@ import numpy as np
 from lsbbench.errors import InputError
 from lsbbench.field import Band, Field
 from lsbbench.imaging.arrays import Floats
-from lsbbench.imaging.noise import clipped_statistics, enough_of
+from lsbbench.imaging.noise import clipped_statistics
+from lsbbench.imaging.quantisation import photon_step, rounding_step
 from lsbbench.light.seeing import measure_fwhm
 from lsbbench.light.sky import fit_sky
 from lsbbench.registry import register
@@ -26,6 +27,8 @@ FINEST_MESH = 16
 BRIGHTEST = 1e9
 # A noise map is held within these multiples of its median, so that no pixel outweighs a galaxy.
 NOISE_RANGE = (0.1, 1e4)
+# In photons: the noise added to sparse counts. One photon then lies within the 3σ of a clipping.
+PHOTON_DITHER = 0.4
 
 
 @register("prepare", "basic")
@@ -84,24 +87,19 @@ def dithered(field: Field) -> Field:
     Most of its pixels are equal, and every robust measure would take the others for sources.
     """
     for k, name in enumerate(field.names):
-        values, counts = np.unique(
-            enough_of(field.images[k], field.valid[k])[::11], return_counts=True
-        )
-        shares, mode = counts / max(counts.sum(), 1), int(np.argmax(counts)) if len(counts) else 0
-        if not 0 < mode < len(values) - 1 or shares[mode] < 0.5:
+        rng = np.random.default_rng(k)
+        if step := rounding_step(field.images[k], field.valid[k]):
+            state = f"is rounded to steps of {step:.3g}, which exceed its noise: it is dithered"
+            loss, offsets = "a little ", rng.random(field.shape, np.float32) - 0.5
+        elif step := photon_step(field.images[k], field.valid[k]):
+            state = f"holds sparse counts, of {step:.3g} for a photon: noise is added"
+            loss, offsets = "", PHOTON_DITHER * rng.standard_normal(field.shape, np.float32)
+        else:
             continue
-        steps = np.diff(values[mode - 1 : mode + 2])
-        if shares[[mode - 1, mode + 1]].max() > 0.01 and abs(steps[1] / steps[0] - 1) < 0.01:
-            log.warning(
-                "Band %s is rounded to steps of %.3g, which exceed its noise: it is dithered, and "
-                "so a little shallower than the unrounded image.",
-                name,
-                steps[0],
-            )
-            images = field.images.copy()
-            offsets = np.random.default_rng(k).random(field.shape, np.float32) - 0.5
-            images[k] += steps[0] * offsets * field.valid[k]
-            field = replace(field, images=images)
+        log.warning("Band %s %s, so the search is %sshallower than the image.", name, state, loss)
+        images = field.images.copy()
+        images[k] += np.float32(step) * offsets * field.valid[k]
+        field = replace(field, images=images)
     return field
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lsbbench import InputError, Pipeline, stage
+from lsbbench import Field, InputError, Pipeline, stage
 from tests.diffuse import FWHM, ZERO_POINT, galaxy, magnitude
-from tests.drawing import SCALE, field_of, noise, small_pipeline
+from tests.drawing import SCALE, disc, field_of, noise, small_pipeline
 
 SHAPE, DEEP, SHALLOW = (200, 400), (100, 100), (330, 100)
 SIGMA = np.where(np.arange(400) < 260, 1.0, 4.0) * np.ones((2, *SHAPE))
@@ -59,3 +59,15 @@ def test_counts_with_a_noise_below_one_still_show_their_galaxy(caplog):
     (found,) = catalog[catalog["selected"]]
     assert found["mag"] == pytest.approx(magnitude(2400), abs=0.3)
     assert "dithered" in caplog.text
+
+
+@pytest.mark.parametrize("mock", [0, 0.01])
+def test_sparse_counts_keep_their_sky_and_their_flux(caplog, mock):
+    """Also under a smooth mock, which leaves no two pixels equal."""
+    galaxy = disc((400, 400), 0.6, 12)
+    counts = np.random.default_rng(0).poisson(0.05 + galaxy) + disc((400, 400), mock, 60)
+    field = Field.from_arrays(7 * counts, bands=["g"], zero_point=20, pixel_scale=1, psf_fwhm=3)
+    prepared = stage("prepare", "basic", sky_mesh=400)(field)
+    assert "sparse counts" in caplog.text
+    middle = np.s_[150:250, 150:250]
+    assert prepared.images[0][middle].sum() / 7 == pytest.approx(galaxy[middle].sum(), rel=0.25)
