@@ -15,6 +15,8 @@ from astropy.wcs import NoConvergence
 from lsbbench.errors import InputError
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats, Ints
+from lsbbench.imaging.noise import clipped_statistics
+from lsbbench.settings.radius_names import radius_column
 from lsbbench.simulation.parameters import Limits
 from lsbbench.simulation.photometry import Columns, complete
 from lsbbench.simulation.placement import Placement
@@ -37,6 +39,10 @@ _SPELLINGS = {
     "mag": (units.ABmag,),
     MU: (units.mag, units.ABmag, units.mag(units.AB / units.arcsec**2)),
 }
+# In mag. Two forms of a brightness or a size that differ by more are not one value, rounded.
+AGREEMENT = 0.1
+# In σ of a pixel. With a negative magnitude, a higher flux means that the magnitude is absolute.
+BRIGHTEST = 1e9
 
 
 def mock_table(
@@ -77,6 +83,8 @@ def mock_table(
     position = [given.pop(name) for name in place]
     groups = given.pop("trial", np.zeros(len(table)))
     columns = complete(given, field)
+    _require_apparent(columns, field)
+    _warn_of_contradictions(given, columns, names, field)
     trial: Ints
     if place:
         x, y = position if place == ("x", "y") else _to_pixels(position[0], position[1], field)
@@ -93,14 +101,18 @@ def _recognise(colnames: list[str], field: Field) -> dict[str, str]:
     """Return the table's own name for each column that it has."""
     names: dict[str, str] = {}
     ignored = []
-    for original in colnames:
-        spelt = re.sub(r"[\s-]+", "_", original.strip()).lower()
-        form, band = split_band(spelt.replace("color", "colour"))
+    forms = {original: _form(original) for original in colnames}
+    radii = {original: found for original in colnames if (found := radius_column(original))}
+    sized = any(form in SIZE for form, _ in forms.values())
+    for original, found in radii.items():
+        # Another name for r_e counts only where the table has no size under our own names.
+        if forms[original][0] == "r_e" or not sized:
+            forms[original] = ("r_e", found.band)
+    for original, (form, band) in forms.items():
         if form not in _ACCEPTED:
             ignored.append(original)
             continue
         if band is not None:
-            band = original.strip()[-len(band) :]
             folded = [name for name in field.names if name.lower() == band.lower()]
             if band not in field.names and len(folded) != 1:
                 raise InputError(
@@ -117,10 +129,10 @@ def _recognise(colnames: list[str], field: Field) -> dict[str, str]:
             raise InputError(
                 f"The mock table's column '{original}' is unknown. Did you mean '{close[0]}'?"
             )
-    for what, forms in (("brightness", BRIGHTNESS), ("size", SIZE)):
-        if not any(split_band(name)[0] in forms for name in names):
+    for what, kind in (("brightness", BRIGHTNESS), ("size", SIZE)):
+        if not any(split_band(name)[0] in kind for name in names):
             raise InputError(
-                f"The mock table has no column for the {what}: add one of {', '.join(forms)}. "
+                f"The mock table has no column for the {what}: add one of {', '.join(kind)}. "
                 f"It has {', '.join(colnames)}."
             )
     if ignored:
@@ -128,10 +140,60 @@ def _recognise(colnames: list[str], field: Field) -> dict[str, str]:
     return names
 
 
+def _form(name: str) -> tuple[str, str | None]:
+    """The quantity that a column's name spells, and its band as typed."""
+    spelt = re.sub(r"[\s-]+", "_", name.strip()).lower()
+    form, band = split_band(spelt.replace("color", "colour"))
+    return form, band and name.strip()[-len(band) :]
+
+
+def _require_apparent(columns: Columns, field: Field) -> None:
+    """Refuse absolute magnitudes. Negative ones are in order where the zero point is near 0."""
+    for k, band in enumerate(field.bands):
+        mag = columns[f"mag_{band.name}"]
+        if mag.min() < 0:
+            noise = clipped_statistics(field.images[k], field.valid[k])[1] or 1.0
+            if mag.min() < band.zero_point - 2.5 * math.log10(BRIGHTEST * noise):
+                raise InputError(
+                    f"Row {mag.argmin() + 1} of the mock table has the magnitude {mag.min():.4g} "
+                    f"in {band.name}, far brighter than the image could show. If it is an absolute "
+                    "magnitude, add the distance modulus."
+                )
+
+
+def _warn_of_contradictions(
+    given: Columns, columns: Columns, names: dict[str, str], field: Field
+) -> None:
+    """Name each form of a brightness or a size that disagrees with the form that was drawn."""
+    for kind, drawn in ((BRIGHTNESS, "mag"), (SIZE, "r_e")):
+        stated = {name: split_band(name) for name in given if split_band(name)[0] in kind}
+        bands = {name: band or field.names[0] for name, (_, band) in stated.items()}
+        for name, band in bands.items():
+            if not (rivals := [other for other in bands if other != name and bands[other] == band]):
+                continue
+            if ("_sigma" in name and field.noise is None) or (
+                "_fwhm" in name and not all(each.psf_fwhm for each in field.bands)
+            ):
+                continue
+            alone = complete({key: given[key] for key in given if key not in rivals}, field)
+            its, ours = alone[f"{drawn}_{band}"], columns[f"{drawn}_{band}"]
+            apart = np.abs(its - ours if kind is BRIGHTNESS else 5 * np.log10(its / ours))
+            if len(rows := np.flatnonzero(apart > AGREEMENT)):
+                logger.warning(
+                    "The mock table's '%s' is not used: it contradicts '%s' in %d of %d rows. In "
+                    "row %d it implies %s = %.4g, and the mock has %.4g.",
+                    *(names[name], "' and '".join(names[other] for other in rivals)),
+                    *(len(rows), len(its), rows[0] + 1, drawn, its[rows[0]], ours[rows[0]]),
+                )
+
+
 def _numbers(column: Any, name: str, form: str, field: Field) -> Floats:
     """Return a column's values in our units, each checked."""
     quantity = _ACCEPTED[form]
-    scale = _unit_scale(getattr(column, "unit", None), name, quantity.unit, field)
+    unit = getattr(column, "unit", None)
+    if not str(unit or "") and (radius := radius_column(name)):
+        unit = units.Unit(radius.unit)
+    scale = _unit_scale(unit, name, quantity.unit, field)
     cells = getattr(column, "value", column)
     values = np.full(len(cells), np.nan)
     for index, cell in enumerate(cells):

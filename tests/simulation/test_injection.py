@@ -185,3 +185,23 @@ def test_the_truth_follows_the_form_that_counts_where_a_table_has_two():
 def test_a_faulty_table_is_refused_by_row_and_column(columns, message):
     with pytest.raises(InputError, match=message):
         mock_table(table(**columns), sky())
+
+
+@pytest.mark.parametrize(("name", "size"), [("Re", 3), ("R_eff_g", 3), ("r_e_arcmin", 0.05)])
+def test_a_size_may_have_any_name_that_known_galaxies_have(name, size):
+    assert mock_table(Table({"mag": [20], name: [size]}), sky())["r_e"][0] == pytest.approx(3)
+
+
+def test_an_absolute_magnitude_is_refused_but_an_instrumental_one_is_not():
+    given = Table({"mag": [20, -12], "r_e": [3, 3]})
+    with pytest.raises(InputError, match=r"Row 2 .* -12 .* distance modulus"):
+        mock_table(given, sky())
+    assert mock_table(given, sky(zero_point=0))["mag"][1] == -12
+
+
+def test_a_brightness_that_contradicts_the_one_drawn_is_pointed_out(caplog):
+    mu_e = round(20 + 2.5 * np.log10(2 * np.pi * 9), 1)
+    mock_table(Table({"mag": [20], "mu_e": [mu_e], "r_e": [3], "scale_length": [1.8]}), sky())
+    assert not caplog.text
+    mock_table(Table({"mag": [20, 20], "mu_e": [mu_e, 27], "r_e": [3, 3]}), sky())
+    assert "'mu_e' is not used: it contradicts 'mag' in 1 of 2 rows. In row 2" in caplog.text

@@ -20,6 +20,7 @@ from lsbbench.imaging.arrays import Floats
 from lsbbench.io.tables.cells import at_fault, numbers, plain_name, texts
 from lsbbench.io.tables.reader import read_table
 from lsbbench.io.tables.spelling import ascii_name
+from lsbbench.settings.radius_names import radius_column
 
 if TYPE_CHECKING:
     from lsbbench.io.images.image_set import ImageSet
@@ -31,9 +32,6 @@ _NAMES = (
     "name",
     "(object|obj|galaxy|source|target)(name)?|designation|mainid",
     "(obj|source)?id|number",
-)
-_SIZE = re.compile(
-    "(re|reff|rh|rhalf|r50|(?:halflight|effective|flux)radius)(arcsec|arcmin|deg|pix|kpc)?"
 )
 
 
@@ -172,11 +170,10 @@ def _tagged(table: Table, ucd: str) -> str | None:
 def _sizes(table: Table, source: str) -> tuple[Floats, bool]:
     """The first column of half-light radii that is an angle or in pixels, in any band."""
     for name in table.colnames:
-        found = _SIZE.fullmatch(plain_name(re.sub(r"(?i)[_ ,][ugrizbv](?![a-z])", "", name)))
+        found = radius_column(name)
         if not found or table[name].ndim != 1:
             continue
-        usual = found[2] or ("pix" if found[1] == "fluxradius" else "arcsec")
-        unit = table[name].unit if str(table[name].unit or "") else units.Unit(usual)
+        unit = table[name].unit if str(table[name].unit or "") else units.Unit(found.unit)
         if unit != units.pix and not unit.is_equivalent(units.arcsec):
             log.warning("%s: the sizes in '%s' are in '%s', and are not used.", source, name, unit)
             continue
