@@ -12,7 +12,7 @@ TYPICAL_G_I = 0.7
 _WAVELENGTHS = {
     "u": 355, "U": 365, "B": 440, "g": 475, "V": 550, "r": 625, "R": 650, "i": 765, "I": 800,
     "z": 900, "y": 1000, "Y": 1020, "J": 1250, "H": 1650, "Ks": 2150, "K": 2200,
-    "VIS": 715,
+    "VIS": 715, "W1": 3400, "W2": 4600, "W3": 12000, "W4": 22000,
 }  # fmt: skip
 # HST's and JWST's filters are numbered in nm, but in tens of nm in the infrared. Between 200 and
 # 999 only the name tells which; these are JWST's.
@@ -30,6 +30,8 @@ _GUNN = re.compile(
 _SUPRIME = re.compile(r"(?<![A-Za-z0-9])W-(?:[JC]-([UBVRI])C?|S-([GRIZ]))(?![A-Za-z0-9])")
 # Lines and their continua, whose names hold a broad band's letter.
 _NARROW = re.compile(r"(?i)h[\W_](alpha|beta)|(?<![a-z])(br[\W_]g|[a-z][\W_]cont(inuum)?)(?![a-z])")
+# Elsewhere W1 to W4 are the fields of CFHTLS, so a longer label must look like WISE's.
+_WISE = re.compile(r"(?i:wise|^w[1-4]$)|-w[1-4]-")
 _SPELLINGS = {"G": "g", "Rc": "R", "Ic": "I", "KS": "Ks", "ks": "Ks", "r2": "r", "i2": "i"}
 _SPELLINGS |= {f"{band}p": band for band in "gri"}
 
@@ -48,7 +50,10 @@ def bands_named_in(label: str) -> list[str]:
     label = _SUPRIME.sub(lambda found: f" {found[1] or found[2].lower()} ", label)
     label = _GUNN.sub(lambda found: f" {(found[1] or found[2]).lower()} ", label)
     words = (_SPELLINGS.get(word, word) for word in re.findall(r"[^\W_]+", label))
-    return [word.upper() if len(word) > 2 else word for word in words if wavelength(word)]
+    known = [word for word in words if wavelength(word)]
+    if wise := [word for word in known if word[0] in "Ww"]:
+        known = [word for word in known if word not in wise or _WISE.search(label)]
+    return [word.upper() if len(word) > 2 or word in wise else word for word in known]
 
 
 def blue_to_red(bands: Iterable[str]) -> list[str]:

@@ -14,5 +14,5 @@ data: # A value that you set here overrides the value in the files.
   bad_bits: null
   psf: null # one PSF image, or one for each band; write none to use no PSF image
   # A table of the positions and magnitudes of stars, for example from Gaia.
-  # The same table is used for all fields.
+  # They also give the zero point if nothing else does. The same table is used for all fields.
   stars: null

@@ -17,7 +17,7 @@ from lsbbench.workflows.detect import KEYS, search_job
 from lsbbench.workflows.jobs import Outcome
 from lsbbench.workflows.search_files import OVERVIEW
 
-FAILURES_SHOWN, WARNINGS_SHOWN = 10, 3
+FAILURES_SHOWN, WARNINGS_SHOWN, DOUBTS_SHOWN = 10, 3, 6
 
 
 def main(argv: Sequence[str]) -> int:
@@ -79,6 +79,11 @@ def describe_search(summary: dict[str, Any]) -> None:
         say(f"Warning: {each['message']}", "yellow")
     if more := len(warnings[WARNINGS_SHOWN:]):
         say(f"{MANIFEST} has such a warning for {more:,} more of the fields.", "yellow")
+    doubts = list(dict.fromkeys(each["message"] for each in summary.get("doubts", [])))
+    for message in doubts[:DOUBTS_SHOWN]:
+        say(f"Warning: {message}", "yellow")
+    if more := len(doubts[DOUBTS_SHOWN:]):
+        say(f"{MANIFEST} has {more:,} more doubts about the files.", "yellow")
     say(f"Selected {counts['selected']} of {counts['candidates']} candidates.", "bold")
     if rules := list(summary["rejected_by"].items())[:5]:
         say(f"Most rejections: {', '.join(f'{rule} {count}' for rule, count in rules)}.")

@@ -17,7 +17,7 @@ from lsbbench.imaging.boxes import whole
 from lsbbench.imaging.noise import DEPTH_BOX, DEPTH_SIGMA, depth
 from lsbbench.io.images import roles
 from lsbbench.io.images.data_options import data_options
-from lsbbench.io.images.image_set import image_set, with_stars
+from lsbbench.io.images.image_set import calibrated, image_set, with_stars
 from lsbbench.io.images.quality import Quality, measure_quality
 from lsbbench.io.images.reading import BandReading, Reading, describe
 from lsbbench.io.images.stars import MARGIN_ARCMIN, near_box, read_stars
@@ -39,7 +39,7 @@ def main(argv: Sequence[str]) -> int:
         return 0
     with logging_to_user(words.verbose):
         data = data_options(config["data"])
-        first, *others = readings = describe(data)
+        first, *others = readings = [calibrated(each, data.stars) for each in describe(data)]
         if others:
             names = ", ".join(reading.name for reading in readings)
             say(f"A mosaic of {len(readings)} CCDs: {names}. This is {first.name}.", "bold")
@@ -53,9 +53,13 @@ def main(argv: Sequence[str]) -> int:
         say(f"{path} lies beside the images. It is used only if you name it too.")
     missing = next(filter(None, (reading.missing for reading in readings)), [])
     but = "" if any(widths) else " but the PSF's width, which a search will assume"
-    say("Still missing:" if missing else f"Nothing is missing{but}.", "bold")
-    for sentence in missing:
-        say(f"  {sentence}")
+    doubts = list(dict.fromkeys(each for reading in readings for each in reading.doubts))
+    for heading, sentences in (("Still missing:", missing), ("In doubt:", doubts)):
+        if sentences:
+            say(heading, "bold")
+            say("\n".join(f"  {sentence}" for sentence in sentences))
+    if not missing and not doubts:
+        say(f"Nothing is missing{but}.", "bold")
     return 0
 
 

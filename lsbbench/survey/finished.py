@@ -12,6 +12,7 @@ from astropy.table import Table
 from numpy.typing import NDArray
 
 from lsbbench.errors import InputError, suggest
+from lsbbench.field import Band
 from lsbbench.imaging.boxes import Box
 from lsbbench.io.images.data_options import PATH_KEYS
 from lsbbench.io.images.image_set import ImageSet, data_options, open_images
@@ -91,18 +92,21 @@ class Search:
         return len(self.fields) > 1 or bool(self.config.get("fields"))
 
     def images(self, field: str) -> ImageSet:
-        """A field's images, with the PSF widths that the run used."""
+        """A field's images, with the names, zero points and PSF widths that the run used."""
         if field not in self._opened:
             about = self.manifest["summary"]["fields"][self._number(field)]
             # The demo's images lie in its folder. The paths of others are absolute.
             data = self.located(about["data"])
             files = [str(self.folder / file) for file in data["files"]]
-            sets = open_images(data_options(data | {"files": files}))
+            # Any zero point will do, so that none is asked for or measured again.
+            sets = open_images(data_options(data | {"files": files, "zero_point": 0}))
             found = next((each for each in sets if each.name == about["ccd"]), None)
             if found is None or list(found.shape) != about["shape"]:
                 raise InputError(f"{files[0]} is not the image that {self.folder} searched.")
-            widths = zip(found.bands, about["bands"], strict=True)
-            bands = tuple(replace(band, psf_fwhm=used["psf_fwhm"]) for band, used in widths)
+            bands = tuple(
+                Band(used["name"], used["zero_point"], used["psf_fwhm"])
+                for _, used in zip(found.bands, about["bands"], strict=True)
+            )
             self._opened[field] = replace(found, bands=bands)
         return self._opened[field]
 

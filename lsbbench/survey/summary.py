@@ -50,6 +50,11 @@ def summarise(
             for each, about in worst_first
             if about["poor_share"] > MOST_POOR
         ],
+        "doubts": [
+            {"field": each.source.name, "message": message}
+            for each in fields
+            for message in each.source.images.doubts
+        ],
         "rejected_by": dict(
             Counter(catalog["rejected_by"][~catalog["selected"]].tolist()).most_common()
         ),

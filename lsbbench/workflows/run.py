@@ -236,6 +236,7 @@ class Run:
     def _repr_html_(self) -> str:
         area = self.summary["metrics"].get("searched_deg2", self.summary["metrics"]["area_deg2"])
         remarks = [f"Searched {3600 * area:.3g} arcmin²."]
-        remarks += [f"Warning: {each['message']}" for each in self.summary.get("warnings", [])]
+        warnings = (*self.summary.get("warnings", []), *self.summary.get("doubts", []))
+        remarks += [f"Warning: {each['message']}" for each in warnings]
         remarks += ["Warning: the catalogue is partial."] * bool(self.summary.get("failed"))
         return as_html(self.catalog, "Run", remarks)

@@ -42,11 +42,22 @@ def test_what_is_missing_is_listed_and_is_no_error(inspect):
     assert re.findall(r"data\.\w+", missing) == [
         "data.pixel_scale",
         "data.zero_point",
+        "data.stars",
         "data.bands",
     ]
     assert "MAGZPT = 25" in missing
     keys = "data.bands=[g,r]", "data.pixel_scale=1", "data.zero_point=3"
     assert "Nothing is missing but the PSF" in inspect("cube.fits", *keys)
+
+
+def test_inspect_and_the_summary_of_a_search_end_with_what_is_in_doubt(inspect, capsys):
+    doubt = "g.fits: taking the zero point 30.00 from MAGZERO, though PHOTZP gives 27.00."
+    printed = inspect(write(PHOTZP=27))
+    assert doubt in printed.splitlines()[-1]
+    assert "Nothing is missing" not in printed
+    for _ in ("searching", "finished before"):
+        assert main(["detect", "g.fits", "data.psf_fwhm=0.6", "out=run", "workers=1"]) == 0
+        assert doubt in capsys.readouterr().out
 
 
 def test_a_weight_that_was_not_named_is_pointed_out(inspect):

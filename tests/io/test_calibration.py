@@ -10,7 +10,7 @@ from astropy import units
 from lsbbench import InputError, read_field
 from lsbbench.io.images import limits
 from lsbbench.io.images.image_set import DataOptions
-from lsbbench.io.surveys import conventions
+from lsbbench.io.surveys import conventions, mask_bits
 from lsbbench.passbands import blue_to_red
 from tests.files import BARE, IMAGE, assert_same_pixels, tan, write
 
@@ -170,11 +170,13 @@ def test_given_values_win_over_the_header():
 
 def test_the_manual_has_every_convention_key_and_limit():
     page = PAGE.read_text("utf-8")
-    wanted = ["\n".join(f"| {each.surveys} | {each.rule} |" for each in conventions.ZERO_POINTS)]
+    wanted = [
+        "\n".join(f"| {c.surveys} | {c.rule} | {c.source} |" for c in conventions.ZERO_POINTS)
+    ]
     wanted += [f"| {role} | {', '.join(w.split())} |" for role, w in conventions.ROLE_WORDS.items()]
     wanted += [f"{band} {offset:.3f}" for band, offset in conventions.VEGA_TO_AB.items()]
     lists = [value for name, value in vars(conventions).items() if name.endswith("_CARDS")]
-    wanted += [f"`{card}`" for cards in (*lists, conventions.BAD_BITS) for card in cards]
+    wanted += [f"`{card}`" for cards in (*lists, mask_bits.BAD_BITS) for card in cards]
     wanted += [f"`data.{key}`" for key in DataOptions.__annotations__ if key != "files"]
     wanted += [f"| {most:,} |" for name, most in vars(limits).items() if name.startswith("MOST")]
     assert [line for line in wanted if line not in page] == []

@@ -12,6 +12,7 @@ from astropy.io import fits
 
 from lsbbench.imaging.arrays import Floats
 from lsbbench.io.images.hdus import WCS_CARD, Entry
+from lsbbench.io.surveys.doubts import doubt
 from lsbbench.io.surveys.headers import number, text
 
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ log = logging.getLogger(__name__)
 _SCALES = ("CDELT1", "CD1_1", "CD1_2", "PC1_1", "PC1_2")
 # Pixels whose sides differ by more than this share are not square enough for our shapes.
 MOST_SQUASH = 0.05
+# Two matrices in one header that differ by a larger share are not the same, rounded.
+MOST_RIVALRY = 0.001
 
 
 def celestial_wcs(entry: Entry) -> WCS | None:
@@ -30,11 +33,32 @@ def celestial_wcs(entry: Entry) -> WCS | None:
         return None
     try:
         with warnings.catch_warnings(action="ignore"):  # astropy reports each harmless fix
-            return _checked_wcs(entry)
+            wcs = _checked_wcs(entry)
     except Exception as error:  # wcslib fails in many ways, and each means the same to us
         reason = (str(error).strip().splitlines() or [type(error).__name__])[-1].rstrip(".")
         log.warning("%s: ignoring a broken WCS (%s).", entry.label, reason)
         return None
+    _doubt_rivals(entry, wcs)
+    return wcs
+
+
+def _doubt_rivals(entry: Entry, wcs: WCS) -> None:
+    """Warn of cards that describe another WCS than the one that was read."""
+    header, kind = entry.header, text(entry.header, "CTYPE1")
+    distorted = any(number(header, c) for c in header if re.fullmatch(r"[AB]_\d+_\d+", c))
+    if distorted and not kind.endswith(("-SIP", "-TPV")):  # with TPV, both are the same solution
+        doubt(
+            f"{entry.label}: ignoring its SIP distortion, since CTYPE1 = {kind} has none. A "
+            "resampled image often keeps such cards. If they do apply, add -SIP to both CTYPEs."
+        )
+    cd = [[number(header, f"CD{i}_{j}") or 0 for j in (1, 2)] for i in (1, 2)]
+    scale = wcs_pixel_scale(wcs)
+    apart = np.abs(wcs.pixel_scale_matrix - cd).max() * 3600 / scale
+    if np.any(cd) and "PC1_1" in header and apart > MOST_RIVALRY:
+        doubt(
+            f"{entry.label}: its PC and CD matrices disagree. Taking PC, with {scale:.4g}″ per "
+            "pixel. Delete the cards of the wrong one."
+        )
 
 
 def _checked_wcs(entry: Entry) -> WCS:
@@ -81,6 +105,8 @@ def _parsable(header: fits.Header) -> fits.Header:
             kept[card] = text(header, card)
         elif card.startswith("WAT") and text(header, "CTYPE1").endswith(("TNX", "ZPX")):
             kept.append(header.cards[card])  # IRAF's distortions
+        elif re.match(r"[AB]P?_", card) and not text(header, "CTYPE1").endswith("-SIP"):
+            continue  # astropy would apply it regardless
         elif WCS_CARD.match(card) or card in ("EQUINOX", "EPOCH", "LONPOLE", "LATPOLE"):
             if (value := number(header, card)) is not None:
                 kept[card] = int(value) if card.endswith("ORDER") else value

@@ -1,30 +1,36 @@
 """What each band is called, from its header or else from its file's name."""
 
-import logging
 import re
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 
 from lsbbench.io.images.hdus import Entry
-from lsbbench.io.surveys.conventions import BAND_CARDS
+from lsbbench.io.surveys.conventions import BAND_CARDS, NUMBERED_BANDS, RESPELT_NAMES
+from lsbbench.io.surveys.doubts import doubt
 from lsbbench.io.surveys.headers import Found, text
 from lsbbench.passbands import bands_named_in, wavelength
-
-log = logging.getLogger(__name__)
 
 _USABLE = re.compile(r"(?!(?i:clear|none|open|unknown))[A-Za-z0-9][A-Za-z0-9_-]{0,19}")
 
 
 def stem(path: Path) -> str:
-    """A file's name without the endings of FITS and of compression."""
-    return re.sub(r"(?i)(\.(fits?|fts|fz|gz|bz2|reg))+$", "", path.name)
+    """A file's name without the endings of FITS and of compression, in words that we know."""
+    name = re.sub(r"(?i)(\.(fits?|fts|fz|gz|bz2|reg))+$", "", path.name)
+    for pattern, words in RESPELT_NAMES.items():
+        name = re.sub(pattern, words, name)
+    return name
 
 
 def in_cards(entry: Entry) -> Found | None:
     """The band that the cards name: a known filter before any other."""
     header, layer = entry.header, entry.plane.layer
     labels = {card: text(header, card) for card in BAND_CARDS}
+    owner = " ".join((text(header, "TELESCOP"), text(header, "ORIGIN"), entry.plane.path.name))
+    for mission, bands in NUMBERED_BANDS.items():
+        if mission in owner.upper():
+            numbered = {str(k): band for k, band in enumerate(bands, 1)}
+            labels["BAND"] = numbered.get(labels["BAND"], labels["BAND"])
     if entry.layers > 1:
         labels = {
             (card := f"{prefix}{layer + (f'{prefix}0' not in header)}"): text(header, card)
@@ -82,10 +88,9 @@ def name_bands(images: Sequence[Entry]) -> list[Found | None]:
         others = [in_extension(image) or _in_name(image) for image in images]
         if are_distinct(others):
             said, taken = (", ".join(n.value for n in each if n) for each in (names, others))
-            log.warning(
-                "The headers call the bands %s. Taking %s from the names of the files or their "
-                "extensions; data.bands settles it.",
-                *(said, taken),
+            doubt(
+                f"The headers call the bands {said}. Taking {taken} from the names of the files "
+                "or their extensions; data.bands settles it."
             )
             return others
     return names
@@ -97,10 +102,10 @@ def doubt_order(images: Sequence[Entry], given: Sequence[str]) -> None:
     own = [each.value for each in found if each]
     for image, its, name in zip(images, found, given, strict=True):
         if its and its.value != name and name in own and own.count(its.value) == 1:
-            log.warning(
-                "data.bands calls %s %s, but by %s it is %s. Lists go by the files' order: %s.",
-                *(image.label, name, its.source, its.value),
-                ", ".join(each.value if each else "?" for each in found),
+            order = ", ".join(each.value if each else "?" for each in found)
+            doubt(
+                f"data.bands calls {image.label} {name}, but by {its.source} it is {its.value}. "
+                f"Lists go by the files' order: {order}."
             )
             return
 

@@ -17,6 +17,8 @@ REACH = 32
 CODES, HUGE = (-99.0, -999.0, -9999.0, -99999.0, -999999.0), 9.9e29
 # A code must lie so many σ below the sky, where noise never gets.
 CODE_DEPTH = 20
+# An image is clipped if the sky drops to its lowest value at this share of the pixels.
+LEAST_CLIPPED = 0.02
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class FillRule:
         lengths, values = lengths[noisy], values[noisy]
         counts = np.sort(np.unique(values, return_counts=True)[1])[:-1]  # the commonest may be fill
         continuous = bool(len(counts) >= 0.9 * counts.sum() and not _few_counts(values))
+        continuous &= not (clipped := clipped_share(rows))
         # Chance runs have a geometric tail, which ten times this length leaves far behind.
         common = 1 if continuous else int(np.quantile(lengths, 0.95))
         if not continuous and common >= rows.shape[1]:  # the rows are too short to tell
@@ -61,7 +64,7 @@ class FillRule:
         zero_is_rare = continuous or bool(np.mean(values == 0) < 0.005)
         floor = np.median(values) - CODE_DEPTH * scatter(rows) if len(values) else -np.inf
         codes = tuple(code for code in CODES if code < floor)
-        return cls(runs, REACH if run == SHORTEST_RUN else 0, zero_is_rare, codes)
+        return cls(runs, REACH if run == SHORTEST_RUN and not clipped else 0, zero_is_rare, codes)
 
     @property
     def margin(self) -> int:
@@ -93,6 +96,20 @@ def scatter(rows: Floats) -> float:
         steps = np.abs(np.diff(rows))
     steps = steps[(steps > 0) & (steps < np.inf)]
     return float(np.median(steps)) if len(steps) else 0.0
+
+
+def clipped_share(rows: Floats) -> float:
+    """The share of the pixels at the lowest value, if the noise was cut off there; or else 0.
+
+    Such pixels are scattered, unlike fill, and others lie just above them, unlike photon counts.
+    """
+    finite = rows[np.isfinite(rows)]
+    floor = finite.min(initial=np.inf)
+    drops = np.count_nonzero((rows[:, 1:] == floor) & (rows[:, :-1] > floor))
+    if drops < max(LEAST_CLIPPED * finite.size, 3 * len(rows), 20):
+        return 0.0
+    near = np.quantile(finite[finite > floor], 0.05) - floor < 0.4 * scatter(rows)
+    return float(np.mean(finite == floor)) if near else 0.0
 
 
 def _few_counts(values: Floats) -> bool:

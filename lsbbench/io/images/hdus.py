@@ -40,6 +40,8 @@ class Entry:
         How many planes its HDU holds.
     extensions
         The EXTNAME of each image in its file.
+    fault
+        Why its HDU can't be read as images, if so. That is an error only where it is needed.
     """
 
     plane: Plane
@@ -48,6 +50,7 @@ class Entry:
     primary: fits.Header
     layers: int
     extensions: frozenset[str]
+    fault: str = ""
 
     @property
     def name(self) -> str:
@@ -70,6 +73,11 @@ class Entry:
         ]
         with warnings.catch_warnings(action="ignore"):
             return fits.Header([*self.own.cards, *inherited])
+
+    def require_sound(self) -> None:
+        """Refuse it if it has a `fault`."""
+        if self.fault:
+            raise InputError(self.fault)
 
     def answers_to(self, extension: str) -> bool:
         """Whether it is in the HDU that ``2``, ``SCI`` or ``SCI,2`` names."""
@@ -142,7 +150,10 @@ def list_planes(path: Path) -> list[Entry]:
     labels = {number: f"{path}[{number}]" if len(images) > 1 else path for number, _, _ in images}
     names = frozenset(text(header, "EXTNAME") for _, header, _ in images)
     return [
-        Entry(plane, str(labels[number]), header, hdus[0][0], len(planes), names)
+        Entry(
+            *(plane, str(labels[number]), header, hdus[0][0], len(planes), names),
+            _fault(path, header, plane.axes),
+        )
         for number, header, planes in images
         for plane in planes
     ]
@@ -220,6 +231,23 @@ def _require_few_pixels(axes: tuple[int, ...], path: Path) -> None:
     limits.require_within(limits.MOST_PIXELS, pixels, path, "pixels in an image", "Is it damaged?")
 
 
+def _fault(path: Path, header: fits.Header, axes: tuple[int, ...]) -> str:
+    long = [length for length in axes if length > 1]
+    if len(long) > 3:
+        return f"{path} holds an array of shape {axes}: neither an image nor a cube."
+    for card in ("BSCALE", "BZERO"):
+        if text(header, card) and number(header, card) is None:
+            return f"{path} is damaged: its {card} is no number."
+    try:
+        _require_few_pixels(axes, path)
+        layers = math.prod(long[:-2])
+        remedy = "The bands of a cube must lie along its last FITS axis."
+        limits.require_within(limits.MOST_BANDS, layers, path, "layers in a cube", remedy)
+    except InputError as error:
+        return str(error)
+    return ""
+
+
 def _planes(path: Path, plain: Path, hdu: int, header: fits.Header, offset: int) -> list[Plane]:
     prefix = "Z" if text(header, "ZIMAGE") == "True" and not _is_image(header) else ""
     if not (prefix or _is_image(header)):
@@ -228,16 +256,7 @@ def _planes(path: Path, plain: Path, hdu: int, header: fits.Header, offset: int)
     long = [length for length in axes if length > 1]
     if 0 in axes or len(long) < 2:
         return []
-    _require_few_pixels(axes, path)
-    if len(long) > 3:
-        raise InputError(f"{path} holds an array of shape {axes}: neither an image nor a cube.")
-    layers = math.prod(long[:-2])
-    remedy = "The bands of a cube must lie along its last FITS axis."
-    limits.require_within(limits.MOST_BANDS, layers, path, "layers in a cube", remedy)
-
-    for card in ("BSCALE", "BZERO"):
-        if text(header, card) and number(header, card) is None:
-            raise InputError(f"{path} is damaged: its {card} is no number.")
+    layers = 1 if _fault(path, header, axes) else math.prod(long[:-2])
     bitpix = int(header[f"{prefix}BITPIX"])
     blank = number(header, "BLANK" if "BLANK" in header or not prefix else "ZBLANK")
     width, level = number(header, "BSOFTEN"), number(header, "BOFFSET")

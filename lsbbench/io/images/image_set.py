@@ -20,6 +20,7 @@ from lsbbench.io.images.data_options import DataOptions, data_options
 from lsbbench.io.images.reading import Reading, describe
 from lsbbench.io.images.sources import BandSource
 from lsbbench.io.images.stars import near_box, read_stars
+from lsbbench.io.surveys import doubts
 
 if TYPE_CHECKING:
     from astropy.wcs import WCS
@@ -49,6 +50,8 @@ class ImageSet:
         Where each band's pixels come from.
     stars
         The x, y and magnitude of those of ``data.stars`` that are on or near the grid, or None.
+    doubts
+        The warnings that a value from the files may be wrong.
     """
 
     shape: tuple[int, int]
@@ -59,6 +62,7 @@ class ImageSet:
     name: str = ""
     sources: tuple[BandSource, ...] = ()
     stars: Floats | None = None
+    doubts: tuple[str, ...] = ()
 
     def read(self, box: Box | None = None) -> Field:
         """Read the (rows, columns) of `box`, or all. The field's `origin` is the box's corner.
@@ -99,12 +103,33 @@ class ImageSet:
 
 def open_images(data: DataOptions) -> list[ImageSet]:
     """Describe what the ``data.*`` keys name: one set of images, or one for each CCD."""
-    readings = describe(data)
+    readings = [calibrated(reading, data.stars) for reading in describe(data)]
     for reading in readings:
         _log(reading)
         if missing := reading.missing:
             raise InputError("\n".join(missing))
     return [with_stars(image_set(reading), data.stars) for reading in readings]
+
+
+def calibrated(reading: Reading, table: str | None) -> Reading:
+    """The same reading, with the zero points that it lacks measured on a table's stars."""
+    if not table or all(band.zero_point for band in reading.bands):
+        return reading
+    from lsbbench.io.images.star_calibration import zero_point_from_stars  # which needs SciPy
+
+    stars, bands, failures = read_stars(table), [], []
+    places = stars.places(image_set(reading))
+    with doubts.collecting() as found:
+        for band in reading.bands:
+            try:
+                zero_point = band.zero_point or zero_point_from_stars(reading, band, stars, places)
+            except InputError as error:
+                failures.append(str(error))
+                zero_point = None
+            bands.append(replace(band, zero_point=zero_point))
+    return replace(
+        reading, bands=bands, doubts=(*reading.doubts, *found), unmeasured=tuple(failures)
+    )
 
 
 def with_stars(images: ImageSet, table: str | None) -> ImageSet:
@@ -129,7 +154,9 @@ def image_set(reading: Reading) -> ImageSet:
     scale = reading.pixel_scale.value if reading.pixel_scale else 1.0
     paths = tuple(dict.fromkeys(path for band in found for path in band.paths))
     sources = tuple(band.source for band in found)
-    return ImageSet(reading.shape, bands, scale, reading.wcs, paths, reading.name, sources)
+    return ImageSet(
+        reading.shape, bands, scale, reading.wcs, paths, reading.name, sources, None, reading.doubts
+    )
 
 
 def _log(reading: Reading) -> None:
@@ -174,8 +201,9 @@ def read_field(
 ) -> Field:
     """Read the bands of one field, onto the first one's grid.
 
-    A value given here wins over the header's. A zero point or a pixel scale that neither gives is
-    an `InputError`; a PSF is left for the pipeline to measure.
+    A value given here wins over the header's. A zero point that neither gives is measured on
+    `stars`. Without those, or without a pixel scale, it is an `InputError`. A PSF is left for the
+    pipeline to measure.
 
     Parameters
     ----------

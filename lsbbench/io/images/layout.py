@@ -44,6 +44,7 @@ def _bands_of(file: NamedFile, named: bool) -> list[list[Entry]]:
     images = file.images
     by_filter: dict[str, list[Entry]] = {}
     for image in images:
+        image.require_sound()
         found = band_names.in_cards(image)
         by_filter.setdefault(found.value if found else "", []).append(image)
     groups = list(by_filter.values())

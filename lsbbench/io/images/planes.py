@@ -114,7 +114,8 @@ class Plane:
 
     def _decode(self, plain: Path, boxes: Sequence[Box]) -> Iterator[NDArray[Any]]:
         *layers, y_axis, x_axis = (k for k, length in enumerate(self.axes) if length > 1)
-        index: list[int | slice] = [self.layer * (k in layers) for k in range(len(self.axes))]
+        lengths = [length if k in layers else 1 for k, length in enumerate(self.axes)]
+        index: list[int | slice] = [*map(int, np.unravel_index(self.layer, lengths))]
         with warnings.catch_warnings(action="ignore"), plain.open("rb") as file:
             # Opened as images, all the HDUs before this one would have their headers converted.
             table = fits.open(file, disable_image_compression=True)[self.hdu]

@@ -14,12 +14,12 @@ from lsbbench.io.images import astrometry, band_names, layout, roles
 from lsbbench.io.images.companions import Companions, Matcher, is_regions
 from lsbbench.io.images.data_options import DataOptions
 from lsbbench.io.images.hdus import Entry
-from lsbbench.io.images.masks import BitMask, bad_bits
+from lsbbench.io.images.masks import BitMask, bad_bits, toll
 from lsbbench.io.images.psf_images import psf_image_fwhm
 from lsbbench.io.images.region_masks import RegionMask
 from lsbbench.io.images.resampling import Shift, Warp, place
 from lsbbench.io.images.sources import BandSource, NoData, open_source
-from lsbbench.io.surveys import calibration
+from lsbbench.io.surveys import calibration, doubts
 from lsbbench.io.surveys.headers import Found
 from lsbbench.passbands import wavelength
 
@@ -50,13 +50,19 @@ class BandReading:
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """One field, or the CCD of a mosaic that has this `name`."""
+    """One field, or the CCD of a mosaic that has this `name`.
+
+    `doubts` are the warnings that a value may be wrong, and `unmeasured` says why ``data.stars``
+    gave no zero point.
+    """
 
     name: str
     shape: tuple[int, int]
     bands: list[BandReading]
     wcs: WCS | None
     pixel_scale: Found | None
+    doubts: tuple[str, ...] = ()
+    unmeasured: tuple[str, ...] = ()
 
     @property
     def missing(self) -> list[str]:
@@ -68,11 +74,13 @@ class Reading:
             )
         if bare := [band.image for band in self.bands if band.zero_point is None]:
             labels = ", ".join(dict.fromkeys(image.label for image in bare))
-            card = calibration.unread_zero_point(bare[0].header)
-            hint = f" ({card} is not read: it may refer to one second)" * bool(card)
+            hint = calibration.unread_zero_point(bare[0].header)
+            route = ", or measure it with data.stars=TABLE, a table of stars and their magnitudes"
             missing.append(
-                f"No zero point in {labels}{hint}. Set data.zero_point, the magnitude of one count."
+                f"No zero point in {labels}{f' ({hint})' * bool(hint)}. Set data.zero_point, the "
+                f"magnitude of one count{route * (not self.unmeasured)}."
             )
+            missing += self.unmeasured
         names = [band.name for band in self.bands]
         if cubes := [band.image.label for band in self.bands if not band.name.source]:
             missing.append(f"{cubes[0]} does not name its layers. Set data.bands, as [g,r,i].")
@@ -94,7 +102,8 @@ def describe(data: DataOptions) -> list[Reading]:
     files, beside = roles.sort_files(data, words)
     fields = layout.arrange(files, data.bands)
     first = next(iter(fields.values()))
-    names = _names(data, first)
+    with doubts.collecting() as shared:
+        names = _names(data, first)
     places = [(image.plane.path.resolve(), image.plane.hdu, image.plane.layer) for image in first]
     if twice := [image for k, image in enumerate(first) if places[k] in places[:k]]:
         log.warning("%s is named twice, so its noise will pass for signal.", twice[0].label)
@@ -104,7 +113,9 @@ def describe(data: DataOptions) -> list[Reading]:
     for ccd, images in fields.items():
         companions = [matcher.companions(image, k) for k, image in enumerate(images)]
         try:
-            readings.append(_describe_field(data, ccd, images, names, companions))
+            with doubts.collecting() as own:
+                reading = _describe_field(data, ccd, images, names, companions)
+            readings.append(replace(reading, doubts=(*shared, *own)))
         except NoData as error:
             if not ccd or (not readings and ccd == list(fields)[-1]):
                 raise
@@ -145,7 +156,8 @@ def _describe_field(
     anchor = next(alike, 0)
     grid = systems[anchor]
     in_wcs = grid and Found(astrometry.wcs_pixel_scale(grid), "the WCS")
-    scale = _given(data, "pixel_scale") or in_wcs or calibration.stated_scale(images[0].header)
+    scale = _given(data, "pixel_scale") or in_wcs
+    scale = scale or calibration.scale_without_wcs(images[0].header, images[0].label)
 
     bands: list[BandReading] = []
     for k, (image, name, wcs) in enumerate(zip(images, names, systems, strict=True)):
@@ -170,16 +182,27 @@ def _describe_field(
         source = replace(source, regions=regions)
 
         if not (zero_point := _given(data, "zero_point", k, len(images))):
-            zero_point = calibration.zero_point(image.header, image.label, name.value, own)
+            band = name if wavelength(name.value) else band_names.known_band(image) or name
+            zero_point = calibration.zero_point(image.header, image.label, band.value, own)
             if zero_point and own:
                 calibration.doubt_implausible(zero_point, source.scatter, own, image.label)
         width, paths = _given(data, "psf_fwhm", k, len(images)), source.paths
         if not width and own and (stars := companions[k].planes["psf"]):
-            width = Found(psf_image_fwhm(stars[0][0], own), stars[0][0].label)
+            width = _psf_width(*stars[0], image, own)
             paths.append(stars[0][0].plane.path)
         width = width or calibration.psf_fwhm(image.header, own)
         bands.append(BandReading(image, name, zero_point, width, source, planes, paths))
     return Reading(ccd, shape, bands, grid, scale)
+
+
+def _psf_width(psf: Entry, role: Found, image: Entry, scale: float) -> Found | None:
+    try:
+        return Found(psf_image_fwhm(psf, scale), psf.label)
+    except InputError as error:
+        if role.source == "data.psf" or psf.plane.path != image.plane.path:
+            raise
+        log.warning("Leaving out a PSF image. %s", error)  # nobody asked for this extension
+        return None
 
 
 def _given(data: DataOptions, key: str, band: int = 0, count: int = 1) -> Found | None:
@@ -213,10 +236,12 @@ def _source(
         bits, meaning = bad_bits(entry, band, data.bad_bits)
         masks.append(BitMask(entry.plane, bits))
         planes.append(("mask", Found(f"{entry.label}, {meaning}", source)))
-    return open_source(image.plane, image.label, placement, noise, masks), planes
+        planes.append(("masked", toll(entry, bits)))
+    return open_source(image, placement, noise, masks), planes
 
 
 def _require_same_grid(entry: Entry, image: Entry, wcs: WCS | None, key: str) -> None:
+    entry.require_sound()
     if entry.plane.shape != image.plane.shape:
         ours, theirs = ("{1} × {0}".format(*each.plane.shape) for each in (entry, image))
         raise InputError(
@@ -226,8 +251,8 @@ def _require_same_grid(entry: Entry, image: Entry, wcs: WCS | None, key: str) ->
     # Only a warning: an image is often given a new WCS while its planes keep the old one.
     beside = entry.plane.path != image.plane.path
     if wcs and beside and astrometry.displacement(entry, image, wcs) > MOST_DISPLACED:
-        log.warning(
-            "By its WCS, %s is not on the grid of %s, but it is applied pixel by pixel. If it is "
-            "another image's, name the right one with data.%s, or set data.%s=none.",
-            *(entry.label, image.label, key, key),
+        doubts.doubt(
+            f"By its WCS, {entry.label} is not on the grid of {image.label}, but it is applied "
+            f"pixel by pixel. If it is another image's, name the right one with data.{key}, or "
+            f"set data.{key}=none."
         )

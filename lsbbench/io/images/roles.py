@@ -10,7 +10,7 @@ from lsbbench.errors import InputError
 from lsbbench.io.images import band_names, limits
 from lsbbench.io.images.data_options import DataOptions
 from lsbbench.io.images.hdus import Entry, answering, list_planes, split_extension
-from lsbbench.io.surveys.conventions import ROLE_CARDS, ROLE_WORDS
+from lsbbench.io.surveys.conventions import ROLE_CARDS, ROLE_ENDINGS, ROLE_WORDS
 from lsbbench.io.surveys.headers import Found, text
 
 log = logging.getLogger(__name__)
@@ -23,6 +23,8 @@ _ROLES = {word: role for role, words in ROLE_WORDS.items() for word in words.spl
 _TREATMENT = re.compile(
     r"(psf|sig|sigma|bkg|background|flat)[\W_]+(matched|convolved|homogeni|clip|subtracted|fielded)"
 )
+_ENDING = "|".join(ROLE_ENDINGS)
+_JOINED = re.compile(rf"(?!(?:no|non|un)(?:{_ENDING})$)(.+)({_ENDING})")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +52,25 @@ def words_of(label: str) -> list[str]:
     return re.findall(r"[^\W_]+", words)
 
 
+def _name_words(path: Path) -> list[str]:
+    """Those of a file's name, with ``swpweight`` as two."""
+    words = words_of(band_names.stem(path))
+    parts = (None if word in _ROLES else _JOINED.fullmatch(word) for word in words)
+    return [
+        each
+        for word, part in zip(words, parts, strict=True)
+        for each in (part.groups() if part else [word])
+    ]
+
+
 def plain_words(path: Path) -> list[str]:
     """The words of a file's name that say nothing of its role."""
-    return [word for word in words_of(band_names.stem(path)) if word not in _ROLES]
+    return [word for word in _name_words(path) if word not in _ROLES]
 
 
 def role_in_name(path: Path, ignoring: frozenset[str] = frozenset()) -> str | None:
     """What a file's name says it is, if that is no image."""
-    roles = [_ROLES.get(word) for word in words_of(band_names.stem(path)) if word not in ignoring]
+    roles = [_ROLES.get(word) for word in _name_words(path) if word not in ignoring]
     return next((role for role in reversed(roles) if role not in (None, IMAGE)), None)
 
 
@@ -99,6 +112,7 @@ def open_file(word: str, ignoring: frozenset[str] = frozenset()) -> NamedFile:
             roles[entry] = Found(OTHER if named in kinds else named, "the file's name")
         else:  # beside a plane that is called the image, one that is called nothing is none
             unsure = not found and IMAGE in kinds and not _has_own_band(entry)
+            unsure |= bool(entry.fault) and not all(each.fault for each in entries)
             roles[entry] = found or Found(OTHER if unsure else IMAGE, "")
         if extension and entry in chosen and roles[entry].value == OTHER:
             roles[entry] = Found(IMAGE, "")
@@ -117,25 +131,36 @@ def sort_files(data: DataOptions, words: Sequence[str]) -> tuple[list[NamedFile]
     """
     files = [open_file(word) for word in words]
     if data.bands and not any(file.images for file in files):
-        shared = frozenset.intersection(*(frozenset(words_of(f.path.name)) for f in files))
+        shared = frozenset.intersection(*(frozenset(_name_words(f.path)) for f in files))
         files = [open_file(word, shared) for word in words]
     # A file that a key names goes where the key says, even if a glob caught it too.
     keyed = (word for word in (*data.noise, *data.mask, *data.psf) if word)
     placed = {split_extension(word)[0].resolve() for word in keyed}
     files = [f for f in files if f.path.resolve() not in placed or _is_bundle(f)] or files
+    if not any(file.images for file in files):  # img-unmasked is an image if there is no better
+        files = [_promoted(file) if "img" in _name_words(file.path) else file for file in files]
     images = [file for file in files if file.images]
 
     kept = []
     for file in files:
-        if all(file.roles[entry].value == OTHER for entry in file.chosen):
-            if not file.chosen or any(_goes_with(file, image) for image in images):
-                log.warning("%s is left out: it is no image, noise map, mask or PSF.", file.path)
-                continue
-            file = replace(file, roles=dict.fromkeys(file.roles, Found(IMAGE, "")))
-        kept.append(file)
+        if _is_other(file) and (not file.chosen or any(_goes_with(file, each) for each in images)):
+            log.warning("%s is left out: it is no image, noise map, mask or PSF.", file.path)
+        else:
+            kept.append(_promoted(file))
     if not any(file.images for file in kept):
         raise InputError(_no_image(kept[0] if kept else files[0]))
     return [file for file in kept if file.images], [file for file in kept if not file.images]
+
+
+def _is_other(file: NamedFile) -> bool:
+    return all(file.roles[entry].value == OTHER for entry in file.chosen)
+
+
+def _promoted(file: NamedFile) -> NamedFile:
+    """The same file, as images if nothing in it has a use."""
+    if not _is_other(file):
+        return file
+    return replace(file, roles=dict.fromkeys(file.roles, Found(IMAGE, "")))
 
 
 def _is_bundle(file: NamedFile) -> bool:

@@ -1,6 +1,6 @@
 """One band's pixels, with all that says which of them hold data."""
 
-import logging
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,14 +10,16 @@ import numpy as np
 from lsbbench.errors import InputError
 from lsbbench.imaging.arrays import Mask
 from lsbbench.imaging.boxes import Box, clipped, inside
-from lsbbench.io.images.fill import FillRule, scatter
+from lsbbench.io.images.fill import FillRule, clipped_share, scatter
+from lsbbench.io.images.hdus import Entry
 from lsbbench.io.images.masks import EVERY_BIT, BitMask
 from lsbbench.io.images.noise_maps import NoiseMap
-from lsbbench.io.images.planes import Plane, sample_boxes
+from lsbbench.io.images.planes import Pixels, Plane, sample_boxes
 from lsbbench.io.images.region_masks import RegionMask
 from lsbbench.io.images.resampling import Layers, Shift, Warp
-
-log = logging.getLogger(__name__)
+from lsbbench.io.surveys.conventions import BAYER_CARDS
+from lsbbench.io.surveys.doubts import doubt
+from lsbbench.io.surveys.headers import text
 
 # Bad pixels are rarely a larger share of an image. The mask may then mark sources, or good pixels.
 MOST_MASKED = 0.15
@@ -71,15 +73,16 @@ class BandSource:
 
 
 def open_source(
-    image: Plane,
-    label: str,
+    entry: Entry,
     placement: Shift | Warp,
     noise: tuple[Plane, str] | None,
     masks: Sequence[BitMask],
 ) -> BandSource:
     """Judge a band's planes on a few of their rows, and refuse those that leave no data."""
+    image, label = entry.plane, entry.label
     boxes = sample_boxes(image)
     rows = image.read(*boxes)
+    _doubt_pixels(entry, rows)
     source = BandSource(
         image, FillRule.judged_from(rows, image.shape), placement, scatter=scatter(rows)
     )
@@ -97,8 +100,7 @@ def open_source(
         )
         _require_data(source, seen, f"{mask.plane.path} masks every pixel of {label}. {remedy}")
         if mask.bits == EVERY_BIT and bad.sum() > MOST_MASKED * bad.size:
-            share = 100 * bad.mean()
-            log.warning("%s masks about %.0f%% of %s. %s", mask.plane.path, share, label, remedy)
+            doubt(f"{mask.plane.path} masks about {bad.mean():.0%} of {label}. {remedy}")
     if noise:
         source = replace(source, noise=(sigma := NoiseMap.judged_from(*noise, boxes, seen)))
         _require_data(
@@ -108,6 +110,31 @@ def open_source(
             "Name the right one with data.noise, or set data.noise=none.",
         )
     return source
+
+
+def _doubt_pixels(entry: Entry, rows: Pixels) -> None:
+    """Warn if the pixels are not one band's light and noise."""
+    patterns = ((card, text(entry.header, card)) for card in BAYER_CARDS if entry.layers == 1)
+    said = [f"{card} = {order}" for card, order in patterns if re.fullmatch("[RGB]{4,}", order)]
+    if signs := said[:1] + ["its columns alternate in brightness"] * _alternates(rows):
+        doubt(
+            f"{entry.label} seems to be a colour camera's Bayer mosaic ({' and '.join(signs)}), "
+            "but is read as one band, with the pattern as its noise. Debayer it first."
+        )
+    if share := clipped_share(rows):
+        doubt(
+            f"{entry.label} is clipped: about {share:.0%} of its pixels are at its lowest value, "
+            f"{np.nanmin(rows):g}. They are kept, but faint light is suppressed, so magnitudes "
+            "and depths are biased. Use an image that keeps all of the sky's noise."
+        )
+
+
+def _alternates(rows: Pixels) -> bool:
+    """Whether, in most rows, even pixels are far more often above their odd neighbours or below."""
+    even, odd = rows[:, :-1:2], rows[:, 1::2]
+    above, below = (even > odd).sum(1), (even < odd).sum(1)
+    pairs = above + below
+    return bool(np.mean(np.abs(above - below) > 0.3 * pairs + 4 * np.sqrt(pairs)) >= 0.5)
 
 
 def _require_data(source: BandSource, seen: Mask, message: str) -> None:

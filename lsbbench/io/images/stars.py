@@ -16,7 +16,8 @@ from lsbbench.errors import InputError
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.boxes import Box, whole
 from lsbbench.io.images.astrometry import unit_vectors
-from lsbbench.io.tables.cells import numbers, plain_name
+from lsbbench.io.tables.cells import plain_name
+from lsbbench.io.tables.magnitudes import read_magnitudes
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -37,9 +38,8 @@ _MAGNITUDES = (
     "[vr]t?mag|mag[vr]",
     "([ubizyjhk]|bt|bp|rp)mag|mag[ubizyjhk]|phot[br]pmeanmag",
     "[gvr]",
+    "(psf|model)mag[ugrizy]|[ugrizy](mean)?psf(mag)?|w[1-4](mag|mpro)|[jhk]m|mag(l|ks|w[1-4])|lmag",
 )
-# Catalogues write 99 or −99 for a magnitude that they lack.
-_MOST_MAG = 50
 _NEWTON_STEPS = 10
 
 
@@ -52,22 +52,24 @@ class StarTable:
     column: str
 
     def around(self, images: ImageSet) -> Floats:
-        """The x, y and magnitude of the stars on or near the images, brightest first.
+        """The x, y and magnitude of the stars on or near the images, brightest first."""
+        stars = np.column_stack([self.places(images), self.mag])
+        stars = near_box(stars[np.isfinite(self.mag)], whole(images.shape), images.pixel_scale)
+        return stars[np.argsort(stars[:, 2], kind="stable")]
 
-        Sky positions win over pixels if there is a WCS.
-        """
+    def places(self, images: ImageSet) -> Floats:
+        """Each row's (x, y); NaN if it is far away. Sky positions win if there is a WCS."""
         listed = self.positions
-        stars = np.column_stack([listed.x, listed.y, self.mag])
+        places = np.column_stack([listed.x, listed.y])
         if images.wcs is not None:
             on_sky = np.isfinite(listed.ra)
-            stars[on_sky, :2] = _to_pixels(self._directions[on_sky], images.wcs, images)
+            places[on_sky] = _to_pixels(self._directions[on_sky], images.wcs, images)
         elif np.isnan(listed.x).any():
             raise InputError(
                 f"{listed.path} has sky positions, and {images.paths[0]} has no WCS. "
                 "Give the stars' x and y, or leave out data.stars."
             )
-        stars = near_box(stars[np.isfinite(self.mag)], whole(images.shape), images.pixel_scale)
-        return stars[np.argsort(stars[:, 2], kind="stable")]
+        return places
 
     def check(self, fields: Mapping[str, ImageSet]) -> None:
         """Say what the table does not give to the named fields, which have their stars."""
@@ -118,8 +120,7 @@ def _read(path: Path, _stamp: object) -> StarTable:
 
     positions = read_positions(path)
     column = _magnitude_column(positions.table, path)
-    mag = numbers(positions.table[column], str(path))
-    mag[abs(mag) > _MOST_MAG] = np.nan
+    mag = read_magnitudes(positions.table, column, str(path))
     if np.isnan(mag).all():
         raise InputError(f"{path} has no magnitude in any row of its column '{column}'.")
     return StarTable(positions, mag, column)

@@ -10,11 +10,14 @@ from astropy.io import fits
 from lsbbench.io.surveys.cards import Cards, Inapplicable
 from lsbbench.io.surveys.conventions import (
     FWHM_CARDS,
+    OPTICS_CARDS,
+    OTHER_LAYERS,
     SCALE_CARDS,
     VEGA_TO_AB,
     ZERO_POINTS,
     Convention,
 )
+from lsbbench.io.surveys.doubts import doubt
 from lsbbench.io.surveys.headers import Found, comment, number, text
 
 log = logging.getLogger(__name__)
@@ -25,6 +28,9 @@ AGREEMENT = 0.1
 WIDEST_FWHM = 100
 # In mag/arcsec². A pixel's noise lies well between these in any optical or near-infrared image.
 NOISIEST, QUIETEST = 13, 36
+# Two statements of the pixel scale that differ by a larger share deserve a warning.
+SCALE_AGREEMENT = 0.05
+_IN_VEGA = ", in Vega"
 
 
 def zero_point(header: fits.Header, label: str, band: str, scale: float | None) -> Found | None:
@@ -44,8 +50,13 @@ def zero_point(header: fits.Header, label: str, band: str, scale: float | None) 
         for convention, _, other in others
         if not convention.inherited and abs(other.value - taken.value) > AGREEMENT
     ]
-    for doubt in doubts:
-        log.warning("%s: %s. data.zero_point settles it.", label, doubt)
+    if taken.source.endswith(_IN_VEGA):
+        doubts.append(
+            f"its zero point is a Vega magnitude, and the offset to AB is unknown for the band "
+            f"{band}, so its magnitudes and colours are not AB"
+        )
+    for each in doubts:
+        doubt(f"{label}: {each}. data.zero_point settles it.")
     return taken
 
 
@@ -55,12 +66,14 @@ def _as_ab(value: float, convention: Convention, cards: Cards, band: str) -> Fou
     said = system == "VEGA" and "PHOTZP" in cards.used
     if "MAGZP" in cards.used and "2MASS" in text(cards.header, "ORIGIN"):
         said, band = True, "Ks" if band.upper() == "K" else band  # as 2MASS calls its Ks
-    if not (said or convention.vega or ("vega" in remark and not re.search(r"\bab", remark))):
+    wise = "MAGZP" in cards.used and re.fullmatch(r"W[1-4]", band.upper())
+    usual = (wise or "vega" in remark) and not re.search(r"\bab", remark)
+    if not (said or convention.vega or usual):
         return Found(value, source)
     offsets = {name.lower(): offset for name, offset in VEGA_TO_AB.items()}
     if offset := offsets.get(band.lower()):
         return Found(value + offset, f"{source}, and {offset:+g} from Vega to AB")
-    return Found(value, f"{source}, in Vega")
+    return Found(value, source + _IN_VEGA)
 
 
 def doubt_implausible(found: Found, scatter: float, scale: float, label: str) -> None:
@@ -68,20 +81,22 @@ def doubt_implausible(found: Found, scatter: float, scale: float, label: str) ->
     if scatter > 0:
         level = found.value - 2.5 * math.log10(scatter / scale**2)
         if not NOISIEST < level < QUIETEST:
-            log.warning(
-                "%s: the zero point %.2f from %s puts a pixel's noise at %.1f mag/arcsec², so the "
-                "pixels are probably in other units. data.zero_point settles it.",
-                *(label, found.value, found.source, level),
+            doubt(
+                f"{label}: the zero point {found.value:.2f} from {found.source} puts a pixel's "
+                f"noise at {level:.1f} mag/arcsec², so the pixels are probably in other units. "
+                "data.zero_point settles it."
             )
 
 
 def unread_zero_point(header: fits.Header) -> str:
-    """A card that looks like a zero point, but whose meaning differs between pipelines."""
+    """Why a card that seems to give the zero point does not; or nothing."""
+    if re.match(OTHER_LAYERS, layer := text(header, "VERSION"), re.IGNORECASE):
+        return f"the layer {layer} is not in the units of the Legacy Surveys"
     for card in header:
         if re.fullmatch(r"(MAG|PHOT|AB)?_?(ZPT?|ZERO_?P(OIN|N)?T?)_?(AB|MAG)?", card) and (
             0 < (value := number(header, card) or 0) < 99
         ):
-            return f"{card} = {value:g}"
+            return f"{card} = {value:g} is not read: it may refer to one second"
     return ""
 
 
@@ -91,6 +106,28 @@ def stated_scale(header: fits.Header) -> Found | None:
         if 1e-4 < (value := number(header, card) or 0) < 3600:
             return Found(value * (3600 if "deg" in comment(header, card) else 1), card)
     return None
+
+
+def scale_without_wcs(header: fits.Header, label: str) -> Found | None:
+    """Arcsec per pixel, from a card of its own or else from the optics."""
+    stated, (focal, pixel) = stated_scale(header), (number(header, c) or 0 for c in OPTICS_CARDS)
+    if min(focal, pixel) <= 0:
+        return stated
+    in_metres = re.search(r"\[m\]|\(m\)|\bmet(er|re)s", comment(header, OPTICS_CARDS[0]))
+    scale = 3600 * math.degrees(pixel * 1e-6 / (focal * (1 if in_metres else 1e-3)))
+    optics = Found(scale, " and ".join(OPTICS_CARDS))
+    if not stated:
+        log.warning(
+            "%s has no WCS: taking %.3g″ per pixel from %s. If it was drizzled or resampled, or "
+            "a focal reducer is not counted, set data.pixel_scale.",
+            *(label, *optics),
+        )
+    elif abs(scale / stated.value - 1) > SCALE_AGREEMENT:
+        doubt(
+            f"{label}: taking {stated.value:.3g}″ per pixel from {stated.source}, though "
+            f"{optics.source} give {scale:.3g}″. data.pixel_scale settles it."
+        )
+    return stated or optics
 
 
 def psf_fwhm(header: fits.Header, scale: float | None) -> Found | None:
