@@ -21,7 +21,7 @@ docs: .venv/.docs
 	$(BIN)/python docs/reference/generate.py
 	$(BIN)/sphinx-build --quiet --fail-on-warning docs docs/_build/html
 
-# Build the last commit, and run it as a user would install it.
+# Build the last commit, and run it as a user would install it, and on the lowest versions allowed.
 package:
 	PYTHON=$(PYTHON) .ci/check-package
 
