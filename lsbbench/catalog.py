@@ -18,6 +18,10 @@ BEST_SHOWN = 10
 # The half-light radius of an exponential disc, in scale lengths.
 R_E_PER_SCALE_LENGTH = 1.6783469900166608  # the root of (1 + x) exp(−x) = 1/2
 MAG_PER_E_FOLD = 2.5 / float(np.log(10))
+# The light of knots is known to this share, since some of them may lie behind the galaxy.
+KNOT_ERROR = 0.4
+# In mag: no colour is better than the bands' PSFs.
+COLOUR_FLOOR = 0.01
 
 
 class Flag(enum.IntFlag):
@@ -85,6 +89,8 @@ SERSIC_DETECTIONS = {
     "mag_nucleus": Spec("mag", "magnitude of the nucleus, which mag leaves out; NaN without one"),
     "knot_share": Spec("", "share of mag's light that is in its own knots and stars"),
 }
+# This one stays in the detections. The errors of the colours are made from it.
+MAG_ERR_OWN = Spec("mag", "the part of mag_err that the other bands do not share")
 # What the evidence selector weighs. Each is a column of the detections, with ev_ before its name.
 EVIDENCE = {
     "significance": "ln of the S/N, with the sky's real noise at its size",
@@ -146,6 +152,7 @@ CANDIDATES = {
     "n_bands": Spec("", "number of bands with an accepted detection", np.int16(0)),
     "n_detections": Spec("", "number of its detections, accepted or not", np.int16(0)),
     "detection": Spec("", "id of the detection that gave its position and shape", np.int32(0)),
+    "position_angle_sky": Spec("deg", "major axis, east of north (ICRS), 0 to 180"),
 }
 NGVS_CANDIDATES = {
     "n_classes": Spec("", "number of classes that the object spans", np.int16(0)),
@@ -183,6 +190,21 @@ FIELD = Spec("", "name of the field in whose pixels x and y are", "")
 MEMBERS = "members"
 
 
+def colour_error(blue: Mapping[str, Floats], red: Mapping[str, Floats]) -> Floats:
+    """The error of a colour, from the columns of the detections in its two bands.
+
+    Where one fit gave both, an error of the shape moves both magnitudes alike, and cancels. So does
+    the doubt about the knots, as far as they hold the same share of both bands.
+    """
+    apart = np.asarray(np.hypot(blue["mag_err"], red["mag_err"]))
+    if not {"mag_err_own", "knot_share"} <= blue.keys():
+        return apart
+    knots = MAG_PER_E_FOLD * KNOT_ERROR * (blue["knot_share"] - red["knot_share"])
+    noise = np.hypot(blue["mag_err_own"], red["mag_err_own"])
+    together = np.sqrt(noise**2 + knots**2 + COLOUR_FLOOR**2)
+    return np.where(blue["object"] == red["object"], together, apart)
+
+
 def mean_surface_brightness(mag: Floats, r_e: Floats, axis_ratio: Floats) -> Floats:
     """mu_e: half the light, over the area of the half-light ellipse."""
     return np.asarray(mag + 2.5 * np.log10(2 * np.pi * axis_ratio * r_e**2))
@@ -214,6 +236,7 @@ def conform(table: Table, specs: Mapping[str, Spec], required: tuple[str, ...], 
         **RING_DETECTIONS,
         **SERSIC_DETECTIONS,
         **NGVS_CANDIDATES,
+        "mag_err_own": MAG_ERR_OWN,
         "looks_like": LOOKS_LIKE,
         **specs,
     }
@@ -225,6 +248,8 @@ def conform(table: Table, specs: Mapping[str, Spec], required: tuple[str, ...], 
 
 
 def _per_band_spec(name: str) -> Spec | None:
+    if name.endswith("_err") and (measured := _per_band_spec(name.removesuffix("_err"))):
+        return Spec(measured.unit, f"1-sigma error of {name.removesuffix('_err')}")
     for prefix, spec in PER_BAND.items():
         if name.startswith(prefix):
             bands = name.removeprefix(prefix)

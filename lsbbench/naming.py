@@ -1,4 +1,4 @@
-"""Sky positions and names for a catalogue's rows."""
+"""Sky positions, angles and names for a catalogue's rows."""
 
 from __future__ import annotations
 
@@ -13,10 +13,17 @@ if TYPE_CHECKING:
 
 
 def place_on_sky(catalog: Table, wcs: WCS | None) -> Table:
-    """Fill in ``ra``, ``dec`` and ``name``. A name that is taken gets -2, -3 and so on."""
+    """Fill in ``ra``, ``dec``, ``position_angle_sky`` and ``name``.
+
+    A name that is taken gets -2, -3 and so on.
+    """
     x, y = np.asarray(catalog["x"]), np.asarray(catalog["y"])
     if wcs is not None and len(catalog):
-        position = wcs.pixel_to_world(x, y).icrs
+        turn = np.radians(np.asarray(catalog["position_angle"]))
+        steps = np.outer([0, 1], np.exp(1j * np.nan_to_num(turn)))  # a pixel along the major axis
+        position, ahead = wcs.pixel_to_world(x + steps.real, y + steps.imag).icrs
+        angle = position.position_angle(ahead).deg % 180
+        catalog["position_angle_sky"][:] = np.where(np.isnan(turn), np.nan, angle)
         catalog["ra"][:], catalog["dec"][:] = position.ra.deg, position.dec.deg
     names, taken = [], Counter[str]()
     for x0, y0, ra, dec in zip(x, y, catalog["ra"].data, catalog["dec"].data, strict=True):

@@ -54,6 +54,10 @@ def columns():
     yield specs({"amended": catalog.AMENDED})
     yield "`detector=sersic` adds these. They are for the reference band."
     yield specs(catalog.SERSIC_DETECTIONS)
+    yield (
+        "It also adds [the error](../catalogue.md#errors) of each magnitude and colour, such as "
+        "`mag_g_err` and `colour_g_r_err`."
+    )
     yield "`selector=evidence` adds this."
     yield specs({"looks_like": catalog.LOOKS_LIKE})
     yield "`selector=ngvs` adds these."
@@ -68,6 +72,8 @@ def columns():
     yield specs(catalog.DETECTIONS | {"field": catalog.FIELD})
     yield "`detector=rings` adds these. The last three hold an array in each row."
     yield specs(catalog.RING_DETECTIONS)
+    yield "`detector=sersic` adds this."
+    yield specs({"mag_err_own": catalog.MAG_ERR_OWN})
     yield "## The evidence"
     yield (
         "`detector=sersic` gives each detection the same columns as it gives the catalogue, for "

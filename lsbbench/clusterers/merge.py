@@ -10,6 +10,7 @@ from lsbbench.catalog import (
     MEMBERS,
     SERSIC_DETECTIONS,
     Flag,
+    colour_error,
     mean_surface_brightness,
     ragged,
 )
@@ -19,6 +20,9 @@ from lsbbench.passbands import blue_to_red
 _FROM_BEST = (
     "x", "y", "r_e", "scale_length", "scale_length_err", "axis_ratio", "position_angle", "flags",
     "rejected_by",
+)  # fmt: skip
+_PER_BAND = (
+    "object", "mag", "mag_err", "mag_err_own", "knot_share", "mu_0", "scale_length", "snr",
 )  # fmt: skip
 
 
@@ -52,13 +56,18 @@ def merge_groups(detections: Table, groups: Ints, minor: Mask | None = None) -> 
         row = best_of_each(of["band"] != band, unmeasured, other_object, ~accepted)
         per_band[band] = {
             name: np.where(of["band"][row] == band, of[name][row], np.nan)
-            for name in ("mag", "mu_0", "scale_length", "snr")
+            for name in _PER_BAND
+            if name in of
         }
         n_bands += np.bincount(group, accepted & (of["band"] == band), len(best)) > 0
         candidates[f"mag_{band}"] = per_band[band]["mag"]
+        if "mag_err" in of:
+            candidates[f"mag_{band}_err"] = per_band[band]["mag_err"]
     for blue, red in itertools.pairwise(blue_to_red(bands)):
         first, second = per_band[blue], per_band[red]
         candidates[f"colour_{blue}_{red}"] = first["mag"] - second["mag"]
+        if "mag_err" in of:
+            candidates[f"colour_{blue}_{red}_err"] = colour_error(first, second)
         slopes = 1 / first["scale_length"] - 1 / second["scale_length"]
         # Bands that were fitted with one size say nothing of a gradient.
         slopes[np.isnan(first["mag"] - second["mag"]) | (slopes == 0)] = np.nan

@@ -82,7 +82,8 @@ class SersicDetector:
                 row | shared | {"rejected_by": rule or row["rejected_by"]}
                 for row in band_rows(model, galaxy, field, evidence, own)
             ]
-        names = rows[0] if rows else [*SERSIC_DETECTIONS, *(f"ev_{name}" for name in EVIDENCE)]
+        usual = [*SERSIC_DETECTIONS, "mag_err_own", *(f"ev_{name}" for name in EVIDENCE)]
+        names = rows[0] if rows else usual
         table = Table({name: [row[name] for row in rows] for name in names})
         return table, cut_stamps(model, weighed, field)
 

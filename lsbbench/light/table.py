@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lsbbench.catalog import MAG_PER_E_FOLD, R_E_PER_SCALE_LENGTH, Flag
+from lsbbench.catalog import KNOT_ERROR, MAG_PER_E_FOLD, R_E_PER_SCALE_LENGTH, Flag
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
 from lsbbench.light.galaxies import STAMP, Galaxy, LightModel
@@ -25,8 +25,9 @@ from lsbbench.light.models.shape import (
 
 # No fit is better than its PSF and profile: the share added to the errors of flux and size.
 ERROR_FLOOR = 0.015
-# The light of knots is known to this share, since some of them may lie behind the galaxy.
-KNOT_ERROR = 0.4
+# Faint sources add noise to all bands alike. This share of their variance differs between bands,
+# which makes the colours' errors as large as the scatter on simulated fields.
+UNSHARED = 0.1
 
 
 def band_rows(
@@ -40,6 +41,8 @@ def band_rows(
     # Before the fits that noise holds the galaxies too, and after them it has lost its peaks.
     gains = model.first_bank.gain(source.radius, *source.shape[PLACE]) * model.gain(source)
     scale = math.sqrt(gains * max(fit.chi2 / max(fit.blocks, 1), 1))
+    of_pixels = min(model.bank.levels[0].usual, scale) ** 2
+    unshared = math.sqrt(of_pixels + UNSHARED * (scale**2 - of_pixels)) / scale
     e = np.hypot(*source.shape[ELLIPTICITY])
     slope = np.array([1, *(source.shape[ELLIPTICITY] / (2 * max(e, 1e-6) * math.hypot(1, e)))])
     size_error = math.hypot(
@@ -75,6 +78,7 @@ def band_rows(
             * math.hypot(math.hypot(flux_errors[k], KNOT_ERROR * knots[k]) / whole, ERROR_FLOOR)
             if flux > 0
             else math.nan,
+            "mag_err_own": MAG_PER_E_FOLD * unshared * error / whole if flux > 0 else math.nan,
             "mu_0": one - 2.5 * math.log10(flux) + per_area if flux > 0 else math.nan,
             "knot_share": 1 - flux / whole if flux > 0 else math.nan,
             "mag_nucleus": one - 2.5 * math.log10(nucleus)

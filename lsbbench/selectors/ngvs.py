@@ -1,6 +1,7 @@
 """The paper's two rounds of selection for deep images."""
 
 import logging
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -104,7 +105,7 @@ class NGVSSelector:
 
     def first_rules(self, of: dict[str, Floats]) -> dict[str, Mask]:
         """Which rows each rule of the first round rejects. One that lacks the value passes."""
-        colours = [v for k, v in of.items() if k.startswith("colour_") and "gradient" not in k]
+        colours = [v for k, v in of.items() if re.match(r"colour_(?!gradient_|.*_err$)", k)]
         if not colours:
             log.warning("Skipping the rule unphysical_colour: it needs two bands.")
         odd = [(colour < self.min_colour) | (colour > self.max_colour) for colour in colours]

@@ -55,7 +55,11 @@ def test_neighbours_a_tilted_sky_and_a_gap_do_not_spoil_the_fit():
 def test_the_errors_are_as_large_as_the_scatter(blur):
     light = galaxy(1500, 9)
     rows = [search(observed(light, seed=seed, blur=blur))[0] for seed in range(14)]
-    for name, truth in (("mag", magnitude(1500)), ("r_e", 9 * SCALE)):
+    truths = {"mag": magnitude(1500), "mag_r": magnitude(2250), "r_e": 9 * SCALE}
+    truths["colour_g_r"] = truths["mag"] - truths["mag_r"]
+    for row in rows:  # the doubt about the shape, which the bands share, is no part of a colour's
+        assert row["colour_g_r_err"] < 0.8 * np.hypot(row["mag_g_err"], row["mag_r_err"])
+    for name, truth in truths.items():
         pulls = [(row[name] - truth) / row[f"{name}_err"] for row in rows]
         assert 0.5 < np.sqrt(np.mean(np.square(pulls))) < 1.6
 
