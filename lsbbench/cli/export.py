@@ -5,14 +5,17 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import yaml
 from astropy.table import Table
 
+from lsbbench.cli.jobs import PARTIAL
 from lsbbench.cli.messages import say, show_table
 from lsbbench.cli.words import sort_words
 from lsbbench.config.compose import compose
 from lsbbench.errors import InputError
 from lsbbench.export.contents import Contents, ExportOptions
+from lsbbench.export.folder import RECORD
 from lsbbench.settings.options import from_mapping
 from lsbbench.survey.finished import Search
 from lsbbench.workflows.export import export_job
@@ -51,7 +54,7 @@ def main(argv: Sequence[str]) -> int:
     with logging_to_user(words.verbose) as log:
         contents = export_job(search, options, folder, places.overwrite, log)
     report(contents, len(search.catalog), options, folder)
-    return 0
+    return PARTIAL if contents.unreadable else 0
 
 
 def report(contents: Contents, candidates: int, options: ExportOptions, folder: Path) -> None:
@@ -62,13 +65,25 @@ def report(contents: Contents, candidates: int, options: ExportOptions, folder: 
         say(f"With a verdict: {judged}. Confirmed: {catalog['confirmed'].sum()}.")
     elif options.rows == "confirmed":
         say("None is confirmed yet: `lsbbench review` collects verdicts.")
-    if options.distance:
+    if contents.extinction:
+        used = (f"{band} {value:g} ({by})" for band, (value, by) in contents.extinction.items())
+        say(f"Corrected for Galactic extinction, with A/E(B-V) = {', '.join(used)}.")
+    if isinstance(options.distance, str):
+        placed = np.isfinite(catalog["distance"]).sum()
+        say(f"With a distance: {placed} of {len(catalog)}. Ultra-diffuse: {catalog['udg'].sum()}.")
+    elif options.distance:
         say(f"Ultra-diffuse at {options.distance:g} Mpc: {catalog['udg'].sum()}.")
     if contents.known is not None:
         _report_known(contents.known)
         sure = f", {(catalog['new'] & catalog['confirmed']).sum()} of them confirmed" * bool(judged)
         say(f"New: {catalog['new'].sum()} of the exported candidates{sure}.")
-    for name, count in Counter(name.partition("/")[0] for name in contents.writers).items():
+    if contents.area is not None:
+        say(f"The searched area is {contents.area:.4g} square degrees.")
+    if lost := len(contents.unreadable):
+        rows = f"{lost} row{'s' * (lost > 1)}"
+        say(f"The pixels of {rows} could not be read: {folder / RECORD} says why.", "bold red")
+    written = (name for name in contents.writers if (folder / name).exists())
+    for name, count in Counter(name.partition("/")[0] for name in written).items():
         files = f" ({count} file{'s' * (count > 1)})" if (folder / name).is_dir() else ""
         say(f"  {folder / name}{files}")
 

@@ -44,6 +44,8 @@ def request_of(words: Sequence[str], multirun: bool = False) -> Request:
             literals[key] = _paths(value)
         elif key in LITERAL_KEYS and not (multirun and key in SWEPT_KEYS and "," in value):
             literals[key] = None if value in ("", "null") else value
+        elif key == "distance" and _is_file(os.path.expanduser(value)):  # noqa: PTH111
+            literals[key] = value
         else:
             overrides.append(word)
     if files:

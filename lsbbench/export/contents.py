@@ -8,19 +8,26 @@ from pathlib import Path
 import numpy as np
 from astropy.table import Row, Table
 
-from lsbbench.errors import suggest
-from lsbbench.export import sheets
+from lsbbench.errors import InputError, suggest
+from lsbbench.export import footprint, sheets
 from lsbbench.export.cutouts import cutout_name, write_cutout
 from lsbbench.export.distance import distance_columns
+from lsbbench.export.distance_table import FARTHEST, NEAREST, read_distances
+from lsbbench.export.extinction import FILTERS, SFD, Coefficients, coefficients, extinction_columns
 from lsbbench.export.folder import FORMAT_VERSION, Writer
 from lsbbench.export.formats import FORMATS
+from lsbbench.export.journals import printed_columns
+from lsbbench.export.pixels import Pixels
+from lsbbench.io.tables.cells import NUMBER
 from lsbbench.io.tables.positions import read_positions
-from lsbbench.plots.cards import MARKED_RADII, PER_PAGE, Card, View
+from lsbbench.plots.cards import MARKED_RADII, Card, View
+from lsbbench.plots.sheet import PER_PAGE
 from lsbbench.review.amendments import Amended
 from lsbbench.settings.options import OptionError, require_between
 from lsbbench.survey.finished import Search
 
 ROWS = ("selected", "confirmed", "all")
+MOC_FILE = "area_moc.fits"
 
 
 @dataclass(frozen=True)
@@ -31,27 +38,57 @@ class ExportOptions:
     rows: str = "selected"
     cutouts: bool = False
     sheets: bool = False
-    distance: float | None = None
+    distance: float | str | None = None
     known: str | None = None
     known_radius: float = 3.0
+    ebv: float | str | None = None
+    extinction: tuple[float | str, ...] = ()
+    columns: tuple[str, ...] = ()
+    moc: bool = False
 
     def __post_init__(self) -> None:
+        for key in ("distance", "ebv"):
+            if isinstance(text := getattr(self, key), str) and NUMBER.fullmatch(text.strip()):
+                if "," in text:
+                    raise OptionError(f"{key} can't be '{text}'. Write a decimal point.")
+                object.__setattr__(self, key, float(text))
         for name in self.format or ("[]",):
             if name not in FORMATS:
                 raise OptionError(f"format can't be '{name}'. {suggest(name.lower(), FORMATS)}")
         if self.rows not in ROWS:
             raise OptionError(f"rows can't be '{self.rows}'. {suggest(self.rows, ROWS)}")
-        require_between(0.001, 10_000, distance=self.distance)
+        if not isinstance(self.distance, str):
+            require_between(NEAREST, FARTHEST, distance=self.distance)
+        if not isinstance(self.ebv, str):
+            require_between(0, 10, ebv=self.ebv)
+        elif self.ebv != SFD:
+            raise OptionError(f"ebv can't be '{self.ebv}'. Give E(B-V) in mag, or {SFD}.")
+        if self.extinction and self.ebv is None:
+            raise OptionError("extinction has no effect without ebv.")
+        names = [each for each in self.extinction if isinstance(each, str)]
+        if 0 < len(names) < len(self.extinction):
+            raise OptionError("extinction must list filters or numbers, and not both.")
+        if unknown := [name for name in names if name not in FILTERS]:
+            hint = suggest(unknown[0].lower(), FILTERS)
+            raise OptionError(f"extinction can't be '{unknown[0]}'. {hint}")
+        require_between(0, 20, extinction=[float(each) for each in self.extinction if not names])
         require_between(0.01, 600, known_radius=self.known_radius)
 
 
 @dataclass(frozen=True)
 class Contents:
-    """The exported `catalog`, the fate of the `known` galaxies, and a writer for each file."""
+    """The exported `catalog`, the fate of the `known` galaxies, and a writer for each file.
+
+    `extinction` has the coefficients that were used, and `area` the MOC's square degrees. The
+    writers add to `unreadable` the reason for each row whose pixels they can't read.
+    """
 
     catalog: Table
     known: Table | None
     writers: dict[str, Writer]
+    extinction: Coefficients
+    area: float | None
+    unreadable: dict[str, str]
 
 
 def plan(search: Search, options: ExportOptions) -> Contents:
@@ -59,7 +96,14 @@ def plan(search: Search, options: ExportOptions) -> Contents:
     search = Amended.of(search, verdicts=True)
     catalog, known, lost = search.catalog.copy(), None, None
     meta = {"LSBFMT": FORMAT_VERSION, "BANDS": ",".join(catalog.meta["bands"])}
-    if options.distance:
+    ratios: Coefficients = {}
+    if options.ebv is not None:
+        ratios = coefficients(catalog.meta["bands"], options.extinction)
+        catalog.update(extinction_columns(catalog, options.ebv, ratios))
+    if isinstance(options.distance, str):
+        each = read_distances(Path(options.distance).expanduser(), catalog, options.known_radius)
+        catalog.update(distance_columns(catalog, each))
+    elif options.distance:
         catalog.update(distance_columns(catalog, options.distance))
         meta["DIST_MPC"] = options.distance
     if options.known:
@@ -74,26 +118,50 @@ def plan(search: Search, options: ExportOptions) -> Contents:
     if options.rows != "all":
         catalog = catalog[catalog["confirmed"] | catalog[options.rows]]
 
-    writers: dict[str, Writer] = {}
-    for stem, table in (("catalog", catalog), ("known", known)):
-        if table is not None:
-            table.meta = meta
-            for suffix, write in map(FORMATS.__getitem__, options.format):
-                writers[stem + suffix] = partial(write, table)
+    for name in options.columns:
+        if name not in catalog.colnames:
+            raise InputError(f"columns: there is no '{name}'. {suggest(name, catalog.colnames)}")
+    catalog.meta = meta
+    writers = _tables("catalog", catalog, options.format, options.columns)
+    if known is not None:
+        known.meta = meta
+        writers |= _tables("known", known, options.format, ())
+    area, pixels = None, Pixels(search)
+    if options.moc:
+        moc = footprint.searched_area(search)
+        area, writers[MOC_FILE] = footprint.square_degrees(moc), partial(footprint.write_moc, moc)
     placed = catalog[np.isfinite(catalog["x"])]  # `lsbbench measure` keeps rows off the images
+    if (options.cutouts or options.sheets) and len(placed):
+        pixels.require_some()
     for row in placed if options.cutouts else ():
-        images = search.images(row["field"])
-        writers[f"cutouts/{cutout_name(row)}"] = partial(write_cutout, images, row)
+        writers[f"cutouts/{cutout_name(row)}"] = partial(write_cutout, pixels, row)
     if options.sheets:
         what = "candidates" if options.rows == "all" else f"{options.rows} candidates"
-        writers |= _pages(search, placed, sheets.candidate, "catalog", what)
+        writers |= _pages(search, pixels, placed, sheets.candidate, "catalog", what)
         if lost is not None:
-            writers |= _pages(search, lost, sheets.missed, "missed", "known galaxies not found")
-    return Contents(catalog, known, writers)
+            writers |= _pages(
+                search, pixels, lost, sheets.missed, "missed", "known galaxies not found"
+            )
+    return Contents(catalog, known, writers, ratios, area, pixels.unreadable)
+
+
+def _tables(
+    stem: str, table: Table, formats: tuple[str, ...], columns: tuple[str, ...]
+) -> dict[str, Writer]:
+    writers: dict[str, Writer] = {}
+    for suffix, write in map(FORMATS.__getitem__, formats):
+        usual = printed_columns(table) if suffix.endswith(".tex") else table.colnames
+        writers[stem + suffix] = partial(write, table[list(dict.fromkeys(columns or usual))])
+    return writers
 
 
 def _pages(
-    search: Search, rows: Table, describe: Callable[[Row, View], Card], stem: str, what: str
+    search: Search,
+    pixels: Pixels,
+    rows: Table,
+    describe: Callable[[Row, View], Card],
+    stem: str,
+    what: str,
 ) -> dict[str, Writer]:
     starts, pages = range(0, len(rows), PER_PAGE), dict[str, Writer]()
     for number, start in enumerate(starts, start=1):
@@ -105,6 +173,6 @@ def _pages(
             f"ellipses at {MARKED_RADII} rₑ",
         )
         page, heading = rows[start : start + PER_PAGE], (title, "  ·  ".join(facts))
-        write = partial(sheets.write_sheet, search.images, page, describe, heading)
+        write = partial(sheets.write_sheet, pixels, page, describe, heading)
         pages[f"sheets/{stem}_{number:03d}.png"] = write
     return pages

@@ -7,8 +7,9 @@ import numpy as np
 from astropy.io import fits
 from astropy.table import Row
 
-from lsbbench.export.formats import ascii_text
+from lsbbench.export.pixels import Pixels
 from lsbbench.io.images.image_set import ImageSet
+from lsbbench.io.tables.spelling import ascii_text
 from lsbbench.plots.cards import measure
 
 # From the centre to the edge: in half-light radii, and at least and at most in pixels.
@@ -20,8 +21,14 @@ def cutout_name(row: Row) -> str:
     return f"{row['id']:05d}_{re.sub(r'[^A-Za-z0-9.+-]', '_', row['name'])}.fits"
 
 
-def write_cutout(images: ImageSet, row: Row, path: Path) -> None:
-    """Write an extension for each band, with the sky left in and NaN for missing data."""
+def write_cutout(pixels: Pixels, row: Row, path: Path) -> None:
+    """Write a row's cut-out; or nothing, if its pixels can't be read."""
+    if file := pixels.read(row, _cutout):
+        file.writeto(path)
+
+
+def _cutout(images: ImageSet, row: Row) -> fits.HDUList:
+    """An extension for each band, with the sky left in and NaN for missing data."""
     reach = REACH_R_E * measure(row, "r_e", 0) / images.pixel_scale
     half = int(np.clip(reach, LEAST_REACH, MOST_REACH))
     centre = np.clip(np.round([row["y"], row["x"]]), 0, np.subtract(images.shape, 1)).astype(int)
@@ -49,4 +56,4 @@ def write_cutout(images: ImageSet, row: Row, path: Path) -> None:
         if band.psf_fwhm:
             header["PSF_FWHM"] = band.psf_fwhm, "[arcsec]"
         file.append(fits.ImageHDU(np.where(valid, image, np.float32("nan")), header, band.name))
-    file.writeto(path)
+    return file

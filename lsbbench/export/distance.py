@@ -1,4 +1,4 @@
-"""Sizes and luminosities at one distance, in Euclidean space."""
+"""Sizes and luminosities at a distance, in Euclidean space."""
 
 import logging
 import math
@@ -6,6 +6,9 @@ import math
 import numpy as np
 from astropy.table import Column, Table
 
+from lsbbench.export.extinction import corrected
+from lsbbench.export.mass import mass_columns
+from lsbbench.imaging.arrays import Floats
 from lsbbench.passbands import typical_colours
 
 log = logging.getLogger(__name__)
@@ -15,31 +18,38 @@ log = logging.getLogger(__name__)
 UDG_R_E, UDG_MU_0_G = 1.5, 24.0
 
 
-def distance_columns(catalog: Table, mpc: float) -> dict[str, Column]:
-    """The columns that follow from putting every row at `mpc` megaparsecs."""
-    kpc_per_arcsec, modulus = 1000 * mpc * math.radians(1 / 3600), 5 * math.log10(mpc) + 25
-    bands, at, columns = catalog.meta["bands"], f"at {mpc:g} Mpc", {}
+def distance_columns(catalog: Table, mpc: float | Floats) -> dict[str, Column]:
+    """The columns that follow from the distance in Mpc of all rows, or of each.
+
+    They are corrected for Galactic extinction if the catalogue has been.
+    """
+    at = "at its distance" if np.ndim(mpc) else f"at {mpc:g} Mpc"
+    distance, bands = np.full(len(catalog), mpc, float), catalog.meta["bands"]
+    kpc_per_arcsec, modulus = 1000 * distance * math.radians(1 / 3600), 5 * np.log10(distance) + 25
+    dust = ("corrected" if "mag_dered" in catalog.colnames else "not corrected") + " for extinction"
+    columns = {"distance": Column(distance, unit="Mpc", description="the distance, as given")}
     for name in ("r_e", "scale_length"):
         size = catalog[name].data * kpc_per_arcsec
         columns[f"{name}_kpc"] = Column(size, unit="kpc", description=f"{name} {at}")
     for name in ("mag", *(f"mag_{band}" for band in bands)):
         if name in catalog.colnames:
-            about = f"absolute {name} {at}; no extinction or K correction"
+            about = f"absolute {name} {at}, {dust}; no K correction"
             columns[f"abs_{name}"] = Column(
-                catalog[name].data - modulus, unit="mag", description=about
+                corrected(catalog, name) - modulus, unit="mag", description=about
             )
+    columns |= mass_columns(catalog, modulus)
 
     # The profile is taken to have one shape in all bands.
     typical = typical_colours(bands[:1])[0]
     to_g = np.full(len(catalog), typical)
     if "mag_g" in catalog.colnames:
-        measured = catalog["mag_g"].data - catalog["mag"].data
+        measured = corrected(catalog, "mag_g") - corrected(catalog, "mag")
         to_g = np.where(np.isfinite(measured), measured, to_g)
     elif bands[0] != "g":
         log.warning("There is no band g, so udg assumes g - %s = %.2f.", bands[0], typical)
-    mu_0_g = catalog["mu_0"].data + to_g
+    mu_0_g = corrected(catalog, "mu_0") + to_g
     columns["mu_0_g"] = Column(
-        mu_0_g, unit="mag/arcsec2", description="central surface brightness in g"
+        mu_0_g, unit="mag/arcsec2", description=f"central surface brightness in g, {dust}"
     )
     columns["udg"] = Column(
         (columns["r_e_kpc"].data >= UDG_R_E) & (mu_0_g >= UDG_MU_0_G),

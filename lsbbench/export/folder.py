@@ -28,8 +28,8 @@ def publish(
 ) -> None:
     """Have each writer make the file of its name, and only then move them all into `folder`.
 
-    The files of the last export there go, unless they have been changed since. No file of
-    `inputs` is ever replaced; any other only if `overwrite` is set.
+    A writer may make no file. The files of the last export there go, unless they have been
+    changed since. No file of `inputs` is ever replaced; any other only if `overwrite` is set.
     """
     if os.path.lexists(folder / MANIFEST):
         raise InputError(f"out={folder} is a run's own folder. Export to another.")
@@ -45,6 +45,7 @@ def publish(
                 (scratch / name).parent.mkdir(parents=True, exist_ok=True)
                 write(scratch / name)
                 progress(done, len(writers))
+            writers = {name: write for name, write in writers.items() if (scratch / name).exists()}
             files = [[name, identify(scratch / name)["sha256"]] for name in writers]
             ours = _unchanged(folder, overwrite)  # a long export gives time to edit a file
             _require_free(folder, writers, ours, kept, overwrite)

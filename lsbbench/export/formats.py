@@ -3,22 +3,20 @@
 import csv
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from astropy.io import fits
 from astropy.table import Column, Table
 
+from lsbbench.export.journals import write_latex, write_mrt
 from lsbbench.export.ucds import ucd_of
+from lsbbench.io.tables.spelling import ascii_text
 
 # Where a spreadsheet may start a cell, whichever separator it assumes, and then take a formula.
 _FORMULA = re.compile(r"""(^|[;,\t\r\n])(?=[\s"]*[-=+@\uff1d\uff0b\uff0d\uff20])|^(?=[\t\r])""")
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
-
-
-def ascii_text(text: str) -> str:
-    r"""Text as FITS can hold it, with other characters escaped as in Python: ``caf\xe9``."""
-    return text.encode("unicode_escape").decode("ascii")
 
 
 def _described(table: Table, clean: Callable[[str], str]) -> Table:
@@ -106,9 +104,12 @@ def _csv_cell(value: Any) -> str:
 
 
 # By the value of the key ``format``: the file's suffix, and its writer.
-FORMATS = {
+FORMATS: dict[str, tuple[str, Callable[[Table, Path], None]]] = {
     "fits": (".fits", write_fits),
     "ecsv": (".ecsv", write_ecsv),
     "csv": (".csv", write_csv),
     "votable": (".vot", write_votable),
+    "mrt": (".mrt", write_mrt),
+    "latex": (".tex", write_latex),
+    "aastex": (".aastex.tex", partial(write_latex, form="aastex")),
 }

@@ -1,43 +1,51 @@
 """Contact sheets: pages of small pictures, to leaf through or to print in an appendix."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+from astropy import units
 from astropy.table import Row, Table
 from PIL import Image
 
+from lsbbench.export.pixels import Pixels
 from lsbbench.io.images.image_set import ImageSet
-from lsbbench.plots.canvas import REJECTED
-from lsbbench.plots.cards import SIZE, Card, View, candidate_card, gallery, measure
+from lsbbench.plots.cards import SIZE, Card, View, candidate_card, measure
 from lsbbench.plots.cutouts import cut_out, frame_for
+from lsbbench.plots.sheet import DPI, DROPPED, KEPT, WHITE, negative, sheet
 from lsbbench.plots.stamps import colour_image
+
+_BLANK = View(Image.new("RGB", (SIZE, SIZE), WHITE), math.nan, (0.5, 0.5))
 
 
 def candidate(row: Row, view: View) -> Card:
     """A row of the catalogue, tagged with what the export has learnt of it."""
-    card = candidate_card(row, view)
+    forms = {"r_e": "rₑ {:.1f}″", "mu_e": "μₑ {:.1f}", "mag": "m {:.1f}"}
+    detail = "  ".join(forms[key].format(row[key]) for key in forms if measure(row, key, 0))
     flags = {"udg": "UDG", "new": "new"}
     tags = [str(row[key]) for key in ("known", "verdict") if key in row.colnames and row[key]]
     tags += [word for key, word in flags.items() if key in row.colnames and row[key]]
-    return replace(card, remark=" · ".join(tags))
+    colour = KEPT if row["selected"] else DROPPED
+    return replace(candidate_card(row, view), detail=detail, colour=colour, remark=" · ".join(tags))
 
 
 def missed(row: Row, view: View) -> Card:
     """A known galaxy that was not found, with the stage and the rule that lost it."""
-    return Card(row, view, "", row["name"], f"{row['lost_at']}: {row['rejected_by']}", REJECTED)
+    return Card(row, view, "", row["name"], f"{row['lost_at']}: {row['rejected_by']}", DROPPED)
 
 
 def write_sheet(
-    images: Callable[[str], ImageSet],
+    pixels: Pixels,
     rows: Table,
     describe: Callable[[Row, View], Card],
     heading: tuple[str, str],
     path: Path,
 ) -> None:
-    """Draw one page of `rows`, each from the `images` of its field."""
-    cards = [describe(row, _view(images(row["field"]), row)) for row in rows]
-    gallery(cards, *heading).save(path)
+    """Draw one page of `rows`. One whose pixels can't be read gets an empty frame."""
+    cards = [describe(row, pixels.read(row, _view) or _BLANK) for row in rows]
+    sheet(cards, *heading).image.save(path, "PNG", compress_level=1, dpi=(DPI, DPI))
 
 
 def _view(images: ImageSet, row: Row) -> View:
@@ -47,4 +55,16 @@ def _view(images: ImageSet, row: Row) -> View:
     cutout = cut_out(images, *place, pixels=SIZE, zoom=zoom)
     count, (x, y) = cutout.frame.count, cutout.centre
     centre = (x + 0.5) / count, (y + 0.5) / count
-    return View(Image.fromarray(colour_image(cutout)), count * cutout.scale, centre)
+    picture = negative(Image.fromarray(colour_image(cutout)))
+    return View(picture, count * cutout.scale, centre, _north_and_east(images, *place[:2]))
+
+
+def _north_and_east(images: ImageSet, x: float, y: float) -> tuple[float, float] | None:
+    """In degrees counter-clockwise from +x."""
+    if images.wcs is None:
+        return None
+    here = images.wcs.pixel_to_world(x, y).icrs
+    ends = here.directional_offset_by([0, 0, 90] * units.deg, [0, 1, 1] * units.arcsec)
+    dx, dy = (axis[1:] - axis[0] for axis in images.wcs.world_to_pixel(ends))
+    north, east = np.degrees(np.arctan2(dy, dx)).tolist()
+    return (north, east) if math.isfinite(north + east) else None

@@ -25,6 +25,7 @@ _EXACT = {
     "scale_length": _SIZE,
     "axis_ratio": "phys.size.axisRatio",
     "position_angle": "pos.posAng;instr.pixel",
+    "position_angle_sky": "pos.posAng",
     "sersic_n": "src.morph.param",
     "asymmetry": "src.morph.param",
     "blend_share": "phot.flux;arith.ratio",
@@ -36,6 +37,10 @@ _EXACT = {
     "completeness": "stat.probability",
     "verdict": "src.class",
     "confirmed": "meta.code",
+    "ebv": "phot.color.excess",
+    "distance": "pos.distance",
+    "log_mass": "phys.mass",
+    "mass_colour": "meta.code",
     "r_e_kpc": "phys.size.smajAxis",
     "scale_length_kpc": "phys.size.smajAxis",
     "abs_mag": "phys.magAbs",
@@ -57,6 +62,7 @@ _PREFIXED = {
     "colour_": "phot.color",
 }
 _BANDED = {"mag_": "phot.mag", "abs_mag_": "phys.magAbs", "mu_0_": "phot.mag.sb"}
+_BANDED |= {"extinction_": "phys.absorption.gal"}
 # The IVOA's divisions of the spectrum, by their upper ends in nm.
 _SPECTRUM = {
     400: "opt.U", 500: "opt.B", 600: "opt.V", 750: "opt.R", 1000: "opt.I",
@@ -70,6 +76,8 @@ def ucd_of(column: str) -> str | None:
         return _EXACT[column]
     if column.endswith("_err") and (measured := ucd_of(column.removesuffix("_err"))):
         return "stat.error;" + re.sub(";meta.main$", "", measured)
+    if column.endswith("_dered") and (measured := ucd_of(column.removesuffix("_dered"))):
+        return measured.removesuffix(";meta.main")
     for prefix, ucd in _BANDED.items():
         if column.startswith(prefix):
             nm = wavelength(column.removeprefix(prefix))

@@ -1,4 +1,4 @@
-"""Text, lines and pictures on a dark page. Pillow draws in less time than matplotlib imports."""
+"""Text, lines and pictures on a page. Pillow draws in less time than matplotlib imports."""
 
 import functools
 import importlib.util
@@ -21,10 +21,10 @@ _FINER = 3
 
 
 class Page:
-    """An image to draw on, whose y runs downwards."""
+    """An image to draw on, whose y runs downwards. Text is in `ink`, and its halo in `paper`."""
 
-    def __init__(self, image: Image.Image) -> None:
-        self.image = image
+    def __init__(self, image: Image.Image, ink: str = INK, paper: str = PAGE) -> None:
+        self.image, self.ink, self.paper = image, ink, paper
         self.draw = ImageDraw.Draw(image)
 
     @classmethod
@@ -43,7 +43,7 @@ class Page:
         at: Point,
         words: str,
         size: int,
-        colour: str = INK,
+        colour: str | None = None,
         anchor: str = "ls",
         *,
         bold: bool = False,
@@ -51,7 +51,8 @@ class Page:
     ) -> None:
         """Write a line. `anchor` is Pillow's; a halo keeps it legible on a picture."""
         font = _font(size, bold)
-        self.draw.text(at, words, colour, font, anchor, stroke_width=2 * halo, stroke_fill=PAGE)
+        ink = colour or self.ink
+        self.draw.text(at, words, ink, font, anchor, stroke_width=2 * halo, stroke_fill=self.paper)
 
     def line(self, points: Sequence[Point], colour: str, width: float = 1.4) -> None:
         """Draw a smooth line through `points`, as far as it lies on the canvas."""
@@ -82,7 +83,7 @@ class Page:
         unit, sign = (3600, "°") if most >= 3600 else (60, "′") if most >= 60 else (1, "″")
         length = round_below(most / unit)
         right, y = inset + length * unit * per_arcsec, self.image.height - inset
-        self.draw.rectangle((inset - 1, y - 2, right + 1, y + 1), INK, PAGE)
+        self.draw.rectangle((inset - 1, y - 2, right + 1, y + 1), self.ink, self.paper)
         self.text((inset, y - 6), f"{length:g}{sign}", size, halo=True)
         return inset, y - size - 8, max(right, inset + 3 * size), y
 

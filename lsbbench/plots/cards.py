@@ -36,11 +36,15 @@ _HALF_WIDTHS = 24, 1000  # pixels
 
 @dataclass(frozen=True)
 class View:
-    """A square `picture`, its `width` in arcsec, and the object's (x, y) as shares of that."""
+    """A square `picture`, its `width` in arcsec, and the object's (x, y) as shares of that.
+
+    The `compass` gives north and east, in degrees counter-clockwise from +x.
+    """
 
     picture: Image.Image
     width: float
     centre: Point
+    compass: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -117,7 +121,6 @@ def _picture(card: Card, size: int) -> Page:
     at = view.centre[0] * size, (1 - view.centre[1]) * size
     mark(canvas, card.row, at, size / view.width, card.colour, dashed=True)
     canvas.scale_bar(size / view.width, 9, 11)
-    canvas.text((9, 20), shortened(card.remark, size - 18, 12), 12, halo=True)
     return canvas
 
 

@@ -26,11 +26,15 @@ def export_run(
     *,
     format: str | Sequence[str] = "fits",
     rows: str = "selected",
-    distance: float | None = None,
+    columns: Sequence[str] = (),
+    distance: float | Table | PathLike | None = None,
+    ebv: float | str | None = None,
+    extinction: str | Sequence[str] | Sequence[float] = (),
     known: Table | PathLike | None = None,
     known_radius: float = 3.0,
     cutouts: bool = False,
     sheets: bool = False,
+    moc: bool = False,
     overwrite: bool = False,
     progress: bool = False,
 ) -> dict[str, Table]:
@@ -43,17 +47,28 @@ def export_run(
     out
         A folder for the files. Without one, the tables are only returned.
     format
-        ``"fits"``, ``"ecsv"``, ``"csv"`` or ``"votable"``, or a list of them.
+        ``"fits"``, ``"ecsv"``, ``"csv"``, ``"votable"``, ``"mrt"``, ``"latex"`` or
+        ``"aastex"``, or a list of them.
     rows
         ``"selected"``, ``"confirmed"`` or ``"all"``.
+    columns
+        The columns of the catalogue's files, in order. The returned table has them all.
     distance
-        In Mpc. It adds physical sizes and absolute magnitudes.
+        In Mpc; or a table with a distance for each row, or its file. It adds physical sizes,
+        absolute magnitudes and stellar masses.
+    ebv
+        The Galactic E(B−V) in mag, or ``"sfd"`` to look it up with dustmaps. It adds photometry
+        that is corrected for extinction.
+    extinction
+        Your filters, such as ``"decam"``; or A / E(B−V) for each band, in the run's order.
     known
         A table of known galaxies to compare with, or its file.
     known_radius
-        The least radius of a match with one of them, in arcsec.
+        The least radius of a match with a row of `known` or `distance`, in arcsec.
     cutouts, sheets
         Whether to write a FITS file for each row, and contact sheets. Both need `out`.
+    moc
+        Whether to write the searched area as a MOC. It needs `out`, and mocpy.
     overwrite
         Whether files in `out` that no export wrote may be replaced.
     progress
@@ -70,8 +85,8 @@ def export_run(
     >>> tables["catalog"]["r_e_kpc"].unit
     Unit("kpc")
     """
-    if not out and (cutouts or sheets):
-        raise InputError("cutouts and sheets are files: give a folder as out.")
+    if not out and (cutouts or sheets or moc):
+        raise InputError("cutouts, sheets and moc are files: give a folder as out.")
     run = run if isinstance(run, Run) else Run.open(run)
     folder = Path(out).expanduser() if out else None
     with (
@@ -79,10 +94,16 @@ def export_run(
         run._storage.opened() as saved,
         Storage(None).opened() as scratch,
         on_disk(scratch, None, known if isinstance(known, Table) else None, "known") as given,
+        on_disk(
+            scratch, None, distance if isinstance(distance, Table) else None, "distance"
+        ) as far,
     ):
         given |= {"known": os.fspath(known)} if isinstance(known, str | os.PathLike) else {}
         given |= {"format": format, "rows": rows, "cutouts": cutouts, "sheets": sheets}
-        given |= {"distance": in_units(distance, "Mpc", "distance")}
+        distance = os.fspath(distance) if isinstance(distance, os.PathLike) else distance
+        given |= far or {"distance": in_units(distance, "Mpc", "distance")}
+        given |= {"ebv": in_units(ebv, "mag", "ebv"), "extinction": extinction}
+        given |= {"columns": columns, "moc": moc}
         given |= {"known_radius": in_units(known_radius, "arcsec", "known_radius")}
         if known is not None and "known" not in given:
             raise InputError("known must be an astropy Table, or its file.")
@@ -102,9 +123,10 @@ def export_job(
     contents = plan(search, options)
     if folder:
         inputs = [search.folder / each["path"] for each in search.manifest["inputs"]]
-        tables = options.known, search.config.get("fields")
-        inputs += [Path(table).expanduser() for table in tables if table]
+        tables = options.known, options.distance, search.config.get("fields")
+        inputs += [Path(table).expanduser() for table in tables if isinstance(table, str)]
         about = {"run": str(search.folder.absolute()), "options": to_mapping(options)}
+        about["unreadable"] = contents.unreadable  # the writers fill it before it is recorded
         if options.cutouts or options.sheets:
             with log.progress("files") as progress:
                 publish(folder, contents.writers, about, inputs, overwrite, progress)

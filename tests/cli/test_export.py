@@ -1,21 +1,26 @@
 import io
+import json
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
+from astropy import units
 from astropy.io import fits, votable
 from astropy.table import Table
 from astropy.wcs import WCS
+from mocpy import MOC
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
+from lsbbench import export_run
 from lsbbench.cli.main import main
 from lsbbench.errors import InputError
 from lsbbench.export.contents import ExportOptions
-from lsbbench.plots.canvas import HEADER, MARGIN
+from lsbbench.io.images.image_set import ImageSet
 from lsbbench.plots.cards import SIZE
+from lsbbench.plots.sheet import HEADER, MARGIN
 from lsbbench.review.journal import Journal
 from lsbbench.review.places import Places
 from lsbbench.settings.options import from_mapping
@@ -112,7 +117,8 @@ def test_each_known_galaxy_gets_its_fate(capsys):
         x, y = MARGIN + SIZE // 2, HEADER + SIZE // 2
         return np.array(Image.open(f"o/sheets/{name}_001.png"))[y - 9 : y + 9, x - 9 : x + 9]
 
-    assert min(first_centre("catalog").mean(), first_centre("missed").mean()) > 110
+    assert max(first_centre("catalog").mean(), first_centre("missed").mean()) < 145
+    assert np.median(Image.open("o/sheets/catalog_001.png")) > 220
 
 
 def test_no_stage_is_blamed_for_a_known_galaxy_in_a_tile_that_failed(searched, monkeypatch):
@@ -133,6 +139,8 @@ def test_no_stage_is_blamed_for_a_known_galaxy_in_a_tile_that_failed(searched, m
     Table({"ra": sky.ra.deg, "dec": sky.dec.deg}).write("known.csv")
     assert main(["export", "run", "known=known.csv", "format=csv"]) == 0
     assert list(Table.read("run/export/known.csv")["status"]) == ["found", *["unsearched"] * 2]
+    assert main(["export", "run", "moc=true"]) == 0
+    assert not MOC.load("run/export/area_moc.fits").contains_skycoords(sky[1:]).any()
 
 
 def test_a_cutout_holds_the_images_own_pixels_at_their_place_on_the_sky(searched):
@@ -147,6 +155,82 @@ def test_a_cutout_holds_the_images_own_pixels_at_their_place_on_the_sky(searched
             whole = fits.getdata(searched / "r.fits")
             assert_array_equal(cut, whole[bottom:, left:][: cut.shape[0], : cut.shape[1]])
             assert file["r"].header["MAGZERO"] == 28
+
+
+@pytest.fixture
+def survey(searched):
+    """Two fields that share a third of their sky."""
+    pixels, header = fits.getdata(searched / "g.fits", header=True)
+    header["FILTER"] = "g"
+    fits.writeto("a.fits", pixels, header)
+    header["CRPIX1"] -= 200
+    fits.writeto("b.fits", pixels, header)
+    Path("fields.csv").write_text("field,file\na,a.fits\nb,b.fits\n")
+    words = ["fields=fields.csv", "out=run", "workers=1", "selector=cuts", *STAGES.split()]
+    assert main(["detect", *words, "selector.min_scale_length=2.5"]) == 0
+
+
+@pytest.mark.usefixtures("survey")
+def test_the_moc_is_where_any_fields_depth_map_is_not_blind():
+    with fits.open("run/depth.fits", mode="update") as file:
+        file["a"].data[3:6, 2:9] = file["b"].data[8, :] = np.nan
+        seen = [np.kron(np.isfinite(hdu.data), np.ones((16, 16)))[:200, :300] for hdu in file[1:]]
+    expected = np.zeros((220, 520), bool)
+    for mask, left in zip(seen, (10, 210), strict=True):
+        expected[10:210, left : left + 300] |= mask > 0
+    export_run("run", "o", moc=True)
+    y, x = np.indices(expected.shape) - 10
+    inside = MOC.load("o/area_moc.fits").contains_skycoords(SKY.pixel_to_world(x, y).ravel())
+    assert inside[expected.ravel()].all()
+    assert inside.sum() == pytest.approx(expected.sum(), rel=0.01)
+
+
+@pytest.mark.usefixtures("survey")
+def test_unreadable_pixels_cost_only_their_own_cutouts(monkeypatch, capsys):
+    def written(status):
+        assert main(["export", "run", "cutouts=true", "sheets=true", "out=o"]) == status
+        return {int(path.name[:5]) for path in Path("o/cutouts").iterdir()}
+
+    rows = export_run("run")["catalog"]
+    assert written(0) == set(rows["id"])
+    read = ImageSet.read
+
+    def damaged(images, box):
+        if images.paths[0].name == "a.fits" and box[1].start < 10:
+            raise InputError("a.fits is truncated or damaged.")
+        return read(images, box)
+
+    monkeypatch.setattr(ImageSet, "read", damaged)
+    lost = row_at(rows[rows["field"] == "a"], KNOWN)
+    assert written(3) == set(rows["id"]) - {lost["id"]}
+    assert "1 row could not be read" in capsys.readouterr().out
+    assert list(json.loads(Path("o/export.json").read_text())["unreadable"]) == [lost["name"]]
+    Path("a.fits").unlink()
+    assert written(3) == (kept := set(rows["id"][rows["field"] == "b"]))
+    Path("b.fits").unlink()
+    assert written(2) == kept
+
+
+def test_the_compass_of_a_sheet_follows_the_wcs():
+    assert export("sheets=true", "out=o") == 0
+    corner = np.array(Image.open("o/sheets/catalog_001.png").convert("L"))[HEADER:, MARGIN:]
+    # North is (0.6, 0.8) and east (-0.8, 0.6), with y upwards.
+    for dx, dy in ((0.6, -0.8), (-0.8, -0.6)):
+        x, y = round(207 + 12 * dx), round(227 + 12 * dy)
+        assert corner[y - 1 : y + 2, x - 1 : x + 2].min() < 60
+
+
+def test_python_and_the_command_make_the_same_tables_for_a_paper(capsys):
+    far = Table({"id": [2], "distance": [16500] * units.kpc})
+    far.write("d [1].ecsv")
+    words = ["distance=d [1].ecsv", "ebv=0.1", "extinction=[3,2]", "format=[mrt,latex,aastex]"]
+    assert export(*words, "columns=[id,abs_mag_r,log_mass]", "out=o") == 0
+    assert "With a distance: 1 of 2" in capsys.readouterr().out
+    made = export_run("a run [é]", distance=far, ebv=0.1, extinction=[3, 2])["catalog"]
+    back = Table.read("o/catalog.mrt", format="ascii.mrt")
+    assert back["abs_mag_r"].tolist() == [None, pytest.approx(made["mag_r"][1] - 31.287, abs=1e-3)]
+    for name in ("o/catalog.tex", "o/catalog.aastex.tex"):
+        assert f"${made['log_mass'][1]:.2f}$" in Path(name).read_text()
 
 
 def test_an_export_of_no_rows_has_every_column():
@@ -164,6 +248,11 @@ def test_an_export_of_no_rows_has_every_column():
         ("known=absent.csv", "absent.csv can't be read"),
         ("out=a run [é]", "a run's own folder"),
         ("known.csv", "known=FILE"),
+        ("distance=16.5Mpc", "neither a number of Mpc nor a file"),
+        ("ebv=-0.1", "ebv must be between"),
+        ("ebv=planck", "or sfd"),
+        ("extinction=decam", "no effect without ebv"),
+        ("columns=[name,mue]", "Did you mean 'mu_e'"),
     ],
 )
 def test_a_mistake_is_named_and_nothing_is_written(capsys, word, message):

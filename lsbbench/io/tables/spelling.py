@@ -16,6 +16,11 @@ def as_seen(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", visible).split())
 
 
+def ascii_text(text: str) -> str:
+    r"""Text as FITS can hold it, with other characters escaped as in Python: ``caf\xe9``."""
+    return text.encode("unicode_escape").decode("ascii")
+
+
 def column_word(text: str) -> str:
     """Text as part of a column's name: ``Zoë B.`` as ``Zoe_B_``. Other scripts are left out."""
     return re.sub(r"\W+", "_", _without_accents(text).encode("ascii", "ignore").decode())

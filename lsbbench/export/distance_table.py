@@ -1,0 +1,106 @@
+"""A distance for each row, from a user's table."""
+
+import logging
+import re
+from pathlib import Path
+
+import numpy as np
+from astropy import units
+from astropy.coordinates import SkyCoord
+from astropy.table import Table
+from scipy.spatial import KDTree
+
+from lsbbench.errors import InputError
+from lsbbench.imaging.arrays import Floats
+from lsbbench.io.tables.cells import at_fault, numbers, plain_name, texts
+from lsbbench.io.tables.reader import read_table
+from lsbbench.io.tables.spelling import as_seen
+
+log = logging.getLogger(__name__)
+
+NEAREST, FARTHEST = 0.001, 10_000  # Mpc
+_DISTANCE = re.compile("(?:distance|dist|d)(mpc|kpc|pc)?")
+_UNITS = {"mpc": units.Mpc, "kpc": units.kpc, "pc": units.pc}
+
+
+def read_distances(path: Path, catalog: Table, radius: float) -> Floats:
+    """Each row's distance in Mpc, or NaN.
+
+    The table names the rows by ``ra`` and ``dec``, to within `radius` arcsec or half of a row's
+    r_e; or else by the catalogue's ``name`` or ``id``.
+    """
+    if not path.exists():
+        raise InputError(f"distance={path} is neither a number of Mpc nor a file.")
+    table = read_table(path)
+    mpc = _megaparsecs(table, str(path))
+    given = np.flatnonzero(np.isfinite(mpc))
+    named = {plain_name(name): name for name in table.colnames}
+    key = next((key for key in ("name", "id") if key in named), None)
+    if {"ra", "dec"} <= set(table.colnames) and np.isfinite(catalog["ra"]).any():
+        matches = _by_position(table[given], catalog, radius)
+    elif key:
+        entries: dict[str, list[int]] = {}
+        for number, text in enumerate(texts(table[named[key]][given])):
+            entries.setdefault(as_seen(text).removesuffix(".0"), []).append(number)
+        matches = [entries.get(text, []) for text in texts(catalog[key])]
+    else:
+        raise InputError(
+            f"{path} needs the columns ra and dec (if the images have a WCS), or the catalogue's "
+            f"name or id. It has {', '.join(table.colnames[:30])}."
+        )
+
+    distances = np.full(len(catalog), np.nan)
+    for row, found in enumerate(matches):
+        if len(set(mpc[given[found]])) > 1:
+            log.warning(
+                "%s gets no distance: rows %s of %s all match it, and they differ.",
+                catalog["name"][row],
+                ", ".join(map(str, given[found] + 1)),
+                path,
+            )
+        elif found:
+            distances[row] = mpc[given[found[0]]]
+    if len(unused := np.delete(given, [number for found in matches for number in found])):
+        message = "No candidate matches %d of the %d distances in %s, such as row %d."
+        log.warning(message, len(unused), len(given), path, unused[0] + 1)
+    return distances
+
+
+def _megaparsecs(table: Table, source: str) -> Floats:
+    found = [name for name in table.colnames if _DISTANCE.fullmatch(plain_name(name))]
+    if len(found) != 1:
+        raise InputError(
+            f"{source} needs one column of distances, named distance, dist or D, in Mpc. "
+            f"It has {', '.join((found or table.colnames)[:30])}."
+        )
+    (name,) = found
+    stated = str(table[name].unit or "") or _DISTANCE.sub(r"\1", plain_name(name), 1) or "Mpc"
+    if stated.lower() not in _UNITS:
+        raise InputError(f"{source}: the column '{name}' is in '{stated}', not in Mpc, kpc or pc.")
+    mpc = numbers(table[name], source) * _UNITS[stated.lower()].to(units.Mpc)
+    if len(wrong := np.flatnonzero((mpc < NEAREST) | (mpc > FARTHEST))):
+        problem = f"{mpc[wrong[0]]:g} Mpc is no galaxy's distance. Leave an unknown one blank"
+        raise at_fault(source, int(wrong[0]), name, problem)
+    if np.isnan(mpc).all():
+        raise InputError(f"{source}: the column '{name}' holds no distance.")
+    return np.asarray(mpc)
+
+
+def _by_position(table: Table, catalog: Table, radius: float) -> list[list[int]]:
+    """The entries that each row matches. Those within `radius` shut out those farther away."""
+    theirs, ours = _directions(table), _directions(catalog)
+    placed = np.flatnonzero(np.isfinite(theirs).all(1))
+    tree, matches = KDTree(theirs[placed]), list[list[int]]()
+    for direction, r_e in zip(ours, np.asarray(catalog["r_e"]), strict=True):
+        # A table made from the catalogue itself gives close neighbours their own positions.
+        reaches = (0.01 * radius, radius, np.fmax(radius, r_e / 2))
+        near = (tree.query_ball_point(direction, reach) for reach in reaches)
+        found: list[int] = next(filter(None, near), []) if np.isfinite(direction).all() else []
+        matches.append(sorted(placed[found].tolist()))
+    return matches
+
+
+def _directions(table: Table) -> Floats:
+    """Points on a sphere on which distances are in arcsec."""
+    sky = SkyCoord(*(np.asarray(table[name], float) for name in ("ra", "dec")), unit="deg")
+    return np.asarray(sky.cartesian.xyz.value.T * units.rad.to(units.arcsec))

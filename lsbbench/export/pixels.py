@@ -1,0 +1,50 @@
+"""The images of a run, read row by row, so that a damaged place costs only its own rows."""
+
+import logging
+from collections.abc import Callable
+from typing import TypeVar
+
+from astropy.table import Row
+
+from lsbbench.errors import InputError
+from lsbbench.io.images.image_set import ImageSet
+from lsbbench.survey.finished import Search
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+
+class Pixels:
+    """Reads around rows, and keeps the reason for each that was `unreadable`, by its name."""
+
+    def __init__(self, search: Search) -> None:
+        self._search = search
+        self._broken: dict[str, InputError] = {}
+        self.unreadable: dict[str, str] = {}
+
+    def require_some(self) -> None:
+        """Raise unless the images of at least one field open."""
+        if not any(map(self._images, self._search.fields)):
+            raise next(iter(self._broken.values()))
+
+    def read(self, row: Row, reader: Callable[[ImageSet, Row], T]) -> T | None:
+        """What `reader` makes of the images of a row's field; None if they can't be read."""
+        try:
+            if images := self._images(row["field"]):
+                return reader(images, row)
+            reason = str(self._broken[row["field"]])
+        except InputError as error:
+            reason = str(error)
+        if reason not in self.unreadable.values():
+            log.warning("The pixels of %s are left out. %s", row["name"], reason)
+        self.unreadable[str(row["name"])] = reason
+        return None
+
+    def _images(self, field: str) -> ImageSet | None:
+        if field not in self._broken:
+            try:
+                return self._search.images(field)
+            except InputError as error:
+                self._broken[field] = error
+        return None
