@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from lsbbench.errors import InputError, suggest
 from lsbbench.settings.options import from_mapping, to_mapping
+from lsbbench.settings.provenance import is_interactive, origin_of
 
 log = logging.getLogger(__name__)
 T = TypeVar("T", bound=type)
@@ -24,6 +25,8 @@ _PACKAGES = {
 }
 KINDS = tuple(_PACKAGES)
 _stages: dict[str, dict[str, type]] = {kind: {} for kind in KINDS}
+# Taken at import: a file that is edited later no longer holds the code that runs.
+_origins: dict[type, dict[str, str]] = {}
 
 
 def register(kind: str, name: str) -> Callable[[T], T]:
@@ -68,6 +71,8 @@ def register(kind: str, name: str) -> Callable[[T], T]:
         if (taken.__module__, taken.__qualname__) != (stage.__module__, stage.__qualname__):
             raise TypeError(f"{kind}={name} is already registered, by {taken.__module__}.")
         _stages[kind][name] = stage
+        if _is_plugin(stage) and not is_interactive(stage):
+            _origins[stage] = origin_of(stage)
         return stage
 
     return add
@@ -118,6 +123,20 @@ def to_config(kind: str, built: Any) -> dict[str, Any]:
         if type(built) is candidate:
             return {"name": name, **to_mapping(built)}
     raise InputError(f"{type(built).__name__} is not a registered {kind}.")
+
+
+def plugins_in(config: Mapping[str, Any]) -> dict[str, dict[str, str]]:
+    """By kind, the ``package``, ``version`` and ``sha256`` of each plug-in in a config."""
+    chosen = {kind: registered(kind).get(config[kind]["name"]) for kind in KINDS if kind in config}
+    return {
+        kind: _origins.get(stage) or origin_of(stage)
+        for kind, stage in chosen.items()
+        if stage and _is_plugin(stage)
+    }
+
+
+def _is_plugin(stage: type) -> bool:
+    return not stage.__module__.startswith("lsbbench.")
 
 
 def _check_kind(kind: str) -> None:

@@ -19,6 +19,7 @@ KEY_FILES = {
     "run": "Every search",
     "data": "The images",
     "mocks": "Simulations and completeness",
+    "objective": "The best settings of a sweep",
     "tracking": "Tracking",
     "review": "Review",
     "export": "Export",

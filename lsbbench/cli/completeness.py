@@ -6,7 +6,7 @@ from pathlib import Path
 
 from lsbbench.cli.jobs import Command
 from lsbbench.cli.messages import figure, say, show_table
-from lsbbench.cli.sweep_report import compare
+from lsbbench.cli.sweep_report import compare, pooled_metrics
 from lsbbench.cli.words import Words, sort_words
 from lsbbench.errors import InputError
 from lsbbench.evaluation.grid import LEVELS
@@ -32,7 +32,9 @@ def main(argv: Sequence[str]) -> int:
         with logging_to_user(words.verbose):
             say(finished_run.add_completeness(Path(run), SelectionFunction.load(selection)))
         return 0
-    return Command(completeness_job, report, compare, KEYS, tracked=True).run(words)
+    return Command(
+        completeness_job, report, compare, KEYS, True, pooled_metrics, "completeness"
+    ).run(words)
 
 
 def _with_run(words: Words) -> Words:

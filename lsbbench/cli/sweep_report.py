@@ -1,42 +1,93 @@
 """What a sweep of ``lsbbench completeness`` writes and prints."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import matplotlib
 from astropy.table import Table
 
-from lsbbench.cli.jobs import SweptJob
-from lsbbench.cli.messages import figure, say, show_table
+from lsbbench.cli.messages import say, show_table
+from lsbbench.cli.sweeps import Figures, with_error
 from lsbbench.evaluation import comparison
+from lsbbench.evaluation.pooling import Pool
 from lsbbench.plots.journal import STYLE
 from lsbbench.plots.sweep import sweep_figure
+from lsbbench.workflows.jobs import Outcome
+from lsbbench.workflows.sweeps import SweptJob, label, setups, shortened
+
+SHOWN = ("completeness", "mu50", "mu90", "false_per_deg2")
+MOST_DRAWN = 12
 
 
-def compare(folder: Path, jobs: list[SweptJob]) -> None:
-    """Write one table and one plot that compare the jobs of a sweep, and print the table."""
-    names = ("mocks", "grid", "limits", "curve", "tradeoff")
-    entries = [
-        comparison.ComparedJob(
+def pooled_metrics(outcomes: Sequence[Outcome], errors: bool) -> dict[str, float]:
+    """The metrics of the mocks of several seeds together."""
+    pool = Pool.read([outcome.folder for outcome in outcomes])
+    return pool.metrics() | (pool.errors() if errors else {})
+
+
+def compare(folder: Path, jobs: list[SweptJob]) -> Figures:
+    """Write the tables and the plot that compare the jobs of a sweep, and print the pooled one."""
+    singly = [
+        comparison.Entry(
             job.number,
             job.overrides,
             job.outcome.summary["metrics"],
-            {name: Table.read(job.outcome.folder / f"{name}.ecsv") for name in names},
+            Table.read(job.outcome.folder / "mocks.ecsv"),
         )
         for job in jobs
     ]
-    table = comparison.compare(entries)
-    table.write(folder / "sweep.ecsv", overwrite=True)
+    groups = setups(jobs)
+    pools = [Pool.read([job.outcome.folder for job in group]) for group in groups]
+    pooled = []
+    for group, pool in zip(groups, pools, strict=True):
+        seeds = ",".join(str(job.config["seed"]) for job in group)
+        metrics, overrides = pool.metrics() | pool.errors(), group[0].setup | {"seed": seeds}
+        pooled.append(comparison.Entry(group[0].number, overrides, metrics, pool.outcomes.mocks))
+    by_job, by_setup = comparison.compare(singly), comparison.compare(pooled)
+    by_job.write(folder / "sweep.ecsv", overwrite=True)
+    by_setup.write(folder / "pooled.ecsv", overwrite=True)
+    _draw(folder, groups, pools, pooled)
+
+    def gain(row: Table) -> dict[str, float]:
+        return {name: float(row[name]) for name in ("gain", "gain_err")}
+
+    shown = dict.fromkeys([*(jobs[0].objective.metrics if jobs[0].objective else ()), *SHOWN])
+    figures: Figures = {(job.number,): gain(row) for job, row in zip(jobs, by_job, strict=True)}
+    rows = []
+    for group, entry, row in zip(groups, pooled, by_setup, strict=True):
+        numbers = tuple(job.number for job in group)
+        figures[numbers] = {**entry.metrics, **gain(row)}
+        paired = f"{row['gain']:+.3f} ± {row['gain_err']:.3f} on job {row['paired_with']}"
+        rows.append(
+            [
+                ",".join(map(str, numbers)),
+                *map(shortened, group[0].setup.values()),
+                f"{entry.metrics['mocks']:.0f}",
+                *(with_error(entry.metrics, name) for name in shown),
+                paired * int(row["paired_with"] != entry.number),
+            ]
+        )
+    show_table(["jobs", *jobs[0].setup, "mocks", *shown, "gain, same mocks"], rows)
+    if any("± ?" in cell for row in rows for cell in row):
+        say("± ? means that there are too few mocks near that limit to give its error.")
+    say(f"The comparison is in {folder / 'pooled.ecsv'} and sweep.png; sweep.ecsv has each job.")
+    return figures
+
+
+def _draw(
+    folder: Path, groups: list[list[SweptJob]], pools: list[Pool], pooled: list[comparison.Entry]
+) -> None:
+    order, title = list(range(len(groups))), None
+    if len(order) > MOST_DRAWN:
+        if objective := groups[0][0].objective:
+            order.sort(key=lambda k: objective.cost(pooled[k].metrics))
+        title = f"the {'best' if objective else 'first'} {MOST_DRAWN} of {len(order)}"
+    curves = {}
+    for k in order[:MOST_DRAWN]:
+        first = groups[k][0]
+        is_short = 0 < len(label(first.setup)) < 70
+        curves[label(first.setup) if is_short else f"job {first.number}"] = pools[k].curves()
     with matplotlib.rc_context(STYLE):
-        drawn = sweep_figure(entries)
+        drawn = sweep_figure(curves, title)
         for suffix in ("png", "pdf"):
             drawn.savefig(folder / f"sweep.{suffix}")
-
-    shown = {"completeness": 3, "mu50": 2, "mu90": 2, "false_per_deg2": 0}
-    rows = []
-    for entry, row in zip(entries, table, strict=True):
-        gain = f"{row['gain']:+.3f} ± {row['gain_err']:.3f} on job {row['paired_with']}"
-        figures = (figure(entry.metrics.get(name), digits) for name, digits in shown.items())
-        paired = gain if row["paired_with"] != entry.number else ""
-        rows.append([entry.number, *entry.overrides.values(), *figures, paired])
-    show_table(["job", *entries[0].overrides, *shown, "gain, same mocks"], rows)
-    say(f"The comparison is in {folder / 'sweep.ecsv'} and {folder / 'sweep.png'}.")

@@ -1,18 +1,16 @@
-"""From overrides to plain, resolved configs: one, or a sweep's."""
+"""From overrides to plain, resolved configs."""
 
 import contextlib
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path
-from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.plugins import Plugins
 from hydra.errors import HydraException, OverrideParseException
 from hydra.types import RunMode
@@ -25,7 +23,6 @@ from lsbbench.config.experiments import GROUPS, MOCK_GROUPS, name_or_file, neste
 from lsbbench.errors import InputError, suggest
 from lsbbench.settings.yaml_files import read_yaml
 
-T = TypeVar("T")
 Config = dict[str, Any]
 
 
@@ -54,16 +51,6 @@ class Request:
     keys: Sequence[str] = ("data", *registry.KINDS)
 
 
-@dataclass(frozen=True)
-class SweepJob:
-    """A job of a sweep: the `overrides` that are swept, and whether others run in `parallel`."""
-
-    config: Config
-    number: int
-    overrides: dict[str, str]
-    parallel: bool
-
-
 def load_config(*overrides: str) -> Config:
     """Compose a config as the command line does, for `Pipeline.from_config`.
 
@@ -87,10 +74,14 @@ def load_config(*overrides: str) -> Config:
 
 def compose(request: Request) -> Config:
     """Return the one config of a request."""
-    with _hydra(request) as (hydra, overrides):
+    with hydra_for(request) as (hydra, overrides):
         config = hydra.config_loader.load_configuration(stored.PRIMARY, overrides, RunMode.RUN)
-        asks_for_sweep = config.hydra.mode == RunMode.MULTIRUN or config.hydra.sweeper.get("params")
-        return _plain(config, request) | ({"hydra": {"mode": "MULTIRUN"}} if asks_for_sweep else {})
+        sweeper = config.hydra.sweeper
+        asks_for_sweep = config.hydra.mode == RunMode.MULTIRUN or sweeper.get("params")
+        asks_for_sweep = asks_for_sweep or "direction" in sweeper
+        return plain_config(config, request) | (
+            {"hydra": {"mode": "MULTIRUN"}} if asks_for_sweep else {}
+        )
 
 
 def is_sweep(config: Config) -> bool:
@@ -98,31 +89,8 @@ def is_sweep(config: Config) -> bool:
     return "hydra" in config
 
 
-def sweep(request: Request, folder: Path, job: Callable[[SweepJob], T]) -> list[T]:
-    """Have Hydra's sweeper and launcher call `job` for each config."""
-
-    def task(config: DictConfig) -> T:
-        about = HydraConfig.get()
-        asked = dict(word.partition("=")[::2] for word in overrides)
-        asked = {k: str(v) for k, v in (about.sweeper.get("params") or {}).items()} | asked
-        words = [f"{key}={value}" for key, value in asked.items() if value]
-        parsed = OverridesParser.create().parse_overrides(words)
-        swept = {each.get_key_element() for each in parsed if each.is_sweep_override()}
-        chosen = dict(word.partition("=")[::2] for word in about.overrides.task)
-        varied = {key: value for key, value in chosen.items() if key in swept}
-        parallel = about.runtime.choices["hydra/launcher"] == "joblib"
-        return job(SweepJob(_plain(config, request), about.job.num, varied, parallel))
-
-    with _hydra(request, sweeping=True) as (hydra, overrides):
-        quoted = re.sub(r"(\\*)'", r"\1\1\\'", str(folder)).replace("${", r"\${")
-        quiet = ["hydra/job_logging=none", "hydra/hydra_logging=none", "hydra.output_subdir=null"]
-        words = [*quiet, "hydra.job.chdir=false", f"hydra.sweep.dir='{quoted}'", *overrides]
-        batches = hydra.multirun(stored.PRIMARY, task, words, with_log_configuration=False)
-    return [done.return_value for batch in batches for done in batch]
-
-
 @contextlib.contextmanager
-def _hydra(request: Request, sweeping: bool = False) -> Iterator[tuple[Hydra, list[str]]]:
+def hydra_for(request: Request, swept: Sequence[str] = ()) -> Iterator[tuple[Hydra, list[str]]]:
     """A Hydra apart from the global one, and the overrides as it should get them."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # of the importer that Hydra scans with
@@ -131,8 +99,7 @@ def _hydra(request: Request, sweeping: bool = False) -> Iterator[tuple[Hydra, li
     saved = nested(read_yaml(request.base)) if request.base else {}
     unused = [] if "simulations" in request.keys else [*MOCK_GROUPS]
     with stored.filled_store(request.config_dirs, unused) as store:
-        if sweeping:
-            store.read_all()
+        store.read_all(swept)
         overrides = [_with_own_files(word, store) for word in request.overrides]
         sets = {word.partition("=")[0] for word in overrides}
         has_population = "population" in sets or saved.get("population")
@@ -159,6 +126,8 @@ def _require_keys_apply(request: Request) -> None:
 def _with_own_files(word: str, store: stored.Store) -> str:
     """Check the choices in ``group=a,b``, and take those that are YAML files into the store."""
     group, _, value = word.lstrip("+").partition("=")
+    if group.startswith(("at_most.", "at_least.")):  # any metric is a key there
+        return f"++{group}={value}"
     if group.removesuffix(".name") in registry.KINDS:  # as a saved config and MLflow show it
         group = group.removesuffix(".name")
     if group not in GROUPS or re.fullmatch(r"(glob|choice)\(.*\)", value):
@@ -193,7 +162,8 @@ def escaped(value: Any) -> Any:
     return value.replace("${", r"\${") if isinstance(value, str) else value
 
 
-def _plain(config: DictConfig, request: Request) -> Config:
+def plain_config(config: DictConfig, request: Request) -> Config:
+    """The keys of a composed config that the request wants, resolved and with its literals."""
     keys = [str(key) for key in config if key != "hydra"]
     plain: Any = OmegaConf.to_container(OmegaConf.masked_copy(config, keys), resolve=True)
     primary = stored.primary()
@@ -220,6 +190,10 @@ def _explain(error: Exception, loader: ConfigLoaderImpl, overrides: list[str]) -
         word, key, values = found.groups()
         as_list = "" if key in GROUPS else f"; a key that takes a list wants [{values}]"
         return f"'{word}' has several values. Add -m to sweep them{as_list}."
+    if "'hydra/sweeper/optuna'" in message:
+        return "hydra/sweeper=optuna needs an extra: pip install 'lsbbench[optuna]'."
+    if "Sweep parameters" in message:
+        return f"{message.partition(' requires')[0]} need -m."
     if found := re.match(r"Could not override '([^']*)'", message):
         groups = [w.split(",")[0] for w in overrides if w.partition("=")[0] in GROUPS]
         with contextlib.suppress(HydraException):

@@ -83,10 +83,10 @@ class Store:
             self.add_file(group, choice, path)
         return choice
 
-    def read_all(self) -> None:
-        """Read every file, for a sweeper that makes choices of its own."""
-        while self.unread:
-            self.offer(*next(iter(self.unread)))
+    def read_all(self, groups: Sequence[str]) -> None:
+        """Read every file of some groups, for a sweeper that makes choices of its own."""
+        for group, name in [each for each in self.unread if each[0] in groups]:
+            self.offer(group, name)
 
     def add_file(self, group: str, name: str, path: Path) -> None:
         """Offer a YAML file as ``group=name``."""

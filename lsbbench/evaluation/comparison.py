@@ -11,31 +11,35 @@ from lsbbench.evaluation.report import FORMAT_VERSION
 
 
 @dataclass(frozen=True, eq=False)
-class ComparedJob:
-    """A job's `number`, the `overrides` in which it differs, its `metrics` and its `tables`."""
+class Entry:
+    """A job, or the seeds of one set-up together.
+
+    Attributes
+    ----------
+    number
+        Of the job, or of the first of them.
+    overrides
+        Those in which it differs from the others.
+    metrics, mocks
+        Its results.
+    """
 
     number: int
     overrides: Mapping[str, str]
     metrics: Mapping[str, float]
-    tables: Mapping[str, Table]
-
-    @property
-    def label(self) -> str:
-        """The overrides as they would be typed."""
-        return " ".join(f"{k}={v}" for k, v in self.overrides.items()) or f"job {self.number}"
+    mocks: Table
 
 
-def compare(entries: Sequence[ComparedJob]) -> Table:
-    """A row for each job. ``gain`` is its completeness less that of ``paired_with``.
+def compare(entries: Sequence[Entry]) -> Table:
+    """A row for each entry. ``gain`` is its completeness less that of ``paired_with``.
 
-    That is the first job that saw the same mocks. Only mocks that one of the two found add to
-    ``gain_err``, which makes it smaller than the jobs' own intervals suggest.
+    That is the first entry that saw the same mocks. Only mocks that one of the two found add to
+    ``gain_err``, which makes it smaller than the entries' own errors suggest.
     """
     rows, names = [], dict.fromkeys(name for entry in entries for name in entry.metrics)
     for entry in entries:
-        mocks = entry.tables["mocks"]
-        first = next(other for other in entries if _same_mocks(other.tables["mocks"], mocks))
-        change = np.asarray(mocks["found"], float) - np.asarray(first.tables["mocks"]["found"])
+        first = next(other for other in entries if _same_mocks(other, entry))
+        change = np.asarray(entry.mocks["found"], float) - np.asarray(first.mocks["found"])
         paired = {
             "paired_with": first.number,
             "gain": change.mean(),
@@ -46,5 +50,9 @@ def compare(entries: Sequence[ComparedJob]) -> Table:
     return Table(rows, meta={"format_version": FORMAT_VERSION})
 
 
-def _same_mocks(one: Table, other: Table) -> bool:
-    return all(np.array_equal(one[k], other[k]) for k in ("x", "y", "mag", "r_e", "position_angle"))
+def _same_mocks(one: Entry, other: Entry) -> bool:
+    # A grid has the same mocks for every seed, but in other noise.
+    return one.overrides.get("seed") == other.overrides.get("seed") and all(
+        np.array_equal(one.mocks[name], other.mocks[name])
+        for name in ("x", "y", "mag", "r_e", "position_angle")
+    )

@@ -100,6 +100,7 @@ def make_report(outcomes: Outcomes, options: EvaluationOptions, pipeline: str = 
         "photometry": photometry(mocks, axes[1]),
         "losses": losses(mocks),
         "false_detections": outcomes.false[outcomes.false["selected"]],
+        "spurious": outcomes.false["score", "selected"],
     }
     for table in tables.values():
         table.meta |= {"format_version": FORMAT_VERSION, "band": outcomes.band}

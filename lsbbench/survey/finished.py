@@ -17,7 +17,7 @@ from lsbbench.imaging.boxes import Box
 from lsbbench.io.images.data_options import PATH_KEYS
 from lsbbench.io.images.image_set import ImageSet, data_options, open_images
 from lsbbench.io.runs.class_maps import ClassMaps
-from lsbbench.io.runs.folder import CONFIG, read_manifest, versions
+from lsbbench.io.runs.folder import CONFIG, changed_plugins, read_manifest, versions
 from lsbbench.io.runs.writers import read_written
 from lsbbench.settings.yaml_files import read_yaml
 
@@ -80,6 +80,8 @@ class Search:
                 f"{self.folder} was searched by lsbbench {then}, but its mocks are searched by "
                 f"{now}, which may find more or fewer. Repeat the search to make them agree."
             )
+        if changed := changed_plugins(self.manifest, self.config):
+            log.warning(f"The code of {changed} has changed since {self.folder} was searched.")
 
     @cached_property
     def fields(self) -> list[str]:

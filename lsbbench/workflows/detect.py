@@ -149,6 +149,7 @@ def search(
     residual, root = "residual" in config.get("maps", ()), folder.path / checkpoints.FOLDER
     settings = {key: config[key] for key in (*registry.KINDS, "tiles")}
     settings |= {"residual": residual, "version": version("lsbbench")}
+    settings |= {"plugins": folder.plugins} if folder.plugins else {}
     tiles, alone = tile_options(config), len(sources) == 1
     fields = [TiledField.plan(source, tiles, settings, root, alone) for source in sources]
     if set(root.glob("*/")) - {each.checkpoints.folder for each in fields}:

@@ -3,7 +3,6 @@
 import dataclasses
 import os
 import re
-import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +14,7 @@ from lsbbench import registry
 from lsbbench.config.compose import Config, Request, compose, is_sweep
 from lsbbench.config.words import request_of
 from lsbbench.errors import InputError
-from lsbbench.evaluation.tracking import TrackingOptions, track, without_passwords
+from lsbbench.evaluation.tracking import TrackingOptions, track
 from lsbbench.pipeline import Pipeline
 from lsbbench.settings.options import from_mapping, require_at_least, to_mapping
 from lsbbench.workflows.run_log import RunLog
@@ -48,6 +47,7 @@ class Outcome:
     summary: dict[str, Any]
     reused: bool = False
     notes: Sequence[str] = ()
+    mlflow_run: str | None = None
 
     @property
     def partial(self) -> bool:
@@ -58,26 +58,35 @@ class Outcome:
 Job = Callable[[Config, RunLog], Outcome]
 
 
+def tracking_of(config: Config, tracked: bool) -> TrackingOptions | None:
+    """Where a job goes: to MLflow if the config asks, or by default if it is `tracked`."""
+    options = from_mapping(TrackingOptions, config.get("tracking", {}), "tracking")
+    is_wanted = (tracked or options.uri) if options.enabled is None else options.enabled
+    return options if is_wanted else None
+
+
 def run_job(
-    job: Job, config: Config, log: RunLog, tracked: bool = False, name: str = ""
+    job: Job,
+    config: Config,
+    log: RunLog,
+    tracked: bool = False,
+    name: str = "",
+    parent: str | None = None,
 ) -> Outcome:
-    """Run a job. It goes to MLflow if the config asks, or by default if it is `tracked`."""
+    """Run a job, and log it as `tracking_of` says, under its sweep's `parent` run if it has one."""
     options = from_mapping(RunOptions, {key: config[key] for key in COMMON_KEYS})
-    tracking = from_mapping(TrackingOptions, config.get("tracking", {}), "tracking")
+    tracking = tracking_of(config, tracked)
     settings = {k: v for k, v in config.items() if k not in ("tracking", "hydra")}
     with threadpool_limits(1):
         outcome = job(settings | to_mapping(options), log)
-    if not (tracked or tracking.uri if tracking.enabled is None else tracking.enabled):
+    if not tracking:
         return outcome
     try:
-        track(outcome.folder, outcome.summary["metrics"], name or outcome.folder.name, tracking)
+        run, link = track(outcome.folder, outcome.summary["metrics"], name, tracking, parent)
     except InputError as error:
         log.console.print(f"Warning: {error}", style="yellow")
         return outcome
-    store = without_passwords(tracking.store)
-    note = f"To see it in MLflow: mlflow ui --backend-store-uri {shlex.quote(store)}"
-    note = f"It is tracked at {store}." if store.startswith("http") else note
-    return dataclasses.replace(outcome, notes=[*outcome.notes, note])
+    return dataclasses.replace(outcome, notes=[*outcome.notes, *link], mlflow_run=run)
 
 
 def config_of(

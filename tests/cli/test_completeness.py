@@ -50,16 +50,38 @@ def runs_in(path):
 
 def test_a_parallel_sweep_fills_a_new_store_and_is_paired(tmp_path):
     words = "-m experiments=quick segmenter=hmt,sep seed=1,2 hydra/launcher=joblib out=s"
-    command = [*words.split(), "simulations.mocks.number=1", "tracking.uri=sqlite:///m.db"]
-    subprocess.run(
-        [sys.executable, "-m", "lsbbench", "completeness", *command], check=True, env=os.environ
-    )
+    command = [
+        *words.split(),
+        "simulations.mocks.number=1",
+        "tracking.uri=sqlite:///m.db?timeout=30",
+    ]
+    command = [sys.executable, "-m", "lsbbench", "completeness", *command]
+    printed = subprocess.check_output(command, env=os.environ, text=True)
+    assert not list(tmp_path.glob("*timeout*"))
     runs, sweep = runs_in(tmp_path / "m.db"), Table.read("s/sweep.ecsv")
-    assert [run.info.status for run, _ in runs] == ["FINISHED"] * 4
-    for run, artifacts in runs:
+    assert [run.info.status for run, _ in runs] == ["FINISHED"] * 7
+    ((parent, files),) = (each for each in runs if not each[0].data.params)
+    assert {"sweep.png", "pooled.ecsv"} <= files
+    runs.remove((parent, files))
+    assert {run.data.tags["mlflow.parentRunId"] for run, _ in runs} == {parent.info.run_id}
+
+    view, pooled = printed.split("viewStateShareKey=")[1].strip(), Table.read("s/pooled.ecsv")
+    shown = {run.info.run_name: run for run, _ in runs if run.data.tags.get("comparison") == view}
+    assert sorted(shown) == ["segmenter=hmt seed=1,2", "segmenter=sep seed=1,2"]
+    for row, jobs in zip(pooled, (sweep[:2], sweep[2:]), strict=True):
+        assert row["completeness"] == jobs["found"].sum() / 16
+        assert row["area_deg2"] == pytest.approx(jobs["area_deg2"].sum())
+        assert row["gain"] == jobs["gain"].mean()
+        logged = shown[f"segmenter={row['segmenter']} seed=1,2"].data.metrics
+        assert (logged["gain"], logged["completeness_err"]) == tuple(
+            row["gain", "completeness_err"]
+        )
+
+    for run, artifacts in (each for each in runs if "comparison" not in each[0].data.tags):
         chosen = run.data.params["segmenter.name"], run.data.params["seed"]
         (row,) = (row for row in sweep if (row["segmenter"], row["seed"]) == chosen)
         assert run.data.metrics["completeness"] == row["completeness"]
+        assert run.data.metrics["gain"] == row["gain"]
         assert run.data.tags["version.numpy"] == np.__version__
         assert {
             "grid.png",
@@ -111,6 +133,7 @@ def test_a_search_is_tracked_only_on_request(images, tmp_path):
     ((run, artifacts),) = runs_in(tmp_path / "mlflow.db")
     assert run.data.metrics["selected"] == Table.read("run/catalog.fits")["selected"].sum()
     assert "overview.png" in artifacts
+    assert run.info.run_name.endswith(f"/run on {Path(images[0]).parent.name}/g.fits +1")
 
 
 def test_passwords_stay_out_of_messages():
@@ -227,3 +250,12 @@ def test_an_experiment_can_be_a_sweep_of_the_papers_pipeline(tmp_path):
     ]
     assert main(["completeness", "-m", *words, "out=s", UNTRACKED]) == 0
     assert list(Table.read("s/sweep.ecsv")["clusterer.radius"]) == ["1", "3"]
+
+
+def test_the_false_rows_of_real_images_count_once_for_all_seeds(images):
+    words = ["-m", *images, *FAST, "population.number=2", "seed=1,2", "out=s", UNTRACKED]
+    assert main(["completeness", *words]) == 0
+    (pooled,), jobs = Table.read("s/pooled.ecsv"), Table.read("s/sweep.ecsv")
+    assert pooled["mocks"] == 4
+    for name in ("area_deg2", "false", "real_selected_per_deg2"):
+        assert pooled[name] == pytest.approx(jobs[name][0])

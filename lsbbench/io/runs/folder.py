@@ -20,6 +20,7 @@ from lsbbench.errors import InputError
 from lsbbench.execution.locks import FOLDER_LOCK, locked
 from lsbbench.execution.whole_files import replacing
 from lsbbench.io.images.data_options import without_unset_stars
+from lsbbench.registry import plugins_in
 from lsbbench.settings.yaml_files import read_yaml
 
 FORMAT_VERSION = 1
@@ -62,6 +63,16 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
     return manifest
 
 
+def changed_plugins(manifest: Mapping[str, Any], config: Mapping[str, Any]) -> str:
+    """Name the plug-ins of a config that have been edited or upgraded since a run used them."""
+    then = manifest.get("plugins", {})
+    return " and ".join(
+        f"{kind}={config[kind]['name']}"
+        for kind, now in plugins_in(config).items()
+        if then.get(kind, now) != now and then[kind]["package"] == now["package"]
+    )
+
+
 @dataclass(frozen=True)
 class RunFolder:
     """The folder of one `command`, with its resolved `config`, on the `inputs` identified.
@@ -75,10 +86,15 @@ class RunFolder:
     layout: Any = None
 
     @functools.cached_property
+    def plugins(self) -> dict[str, dict[str, str]]:
+        """Where each stage that is not ours comes from."""
+        return plugins_in(self.config)
+
+    @functools.cached_property
     def fingerprint(self) -> str:
         """The same for two runs if their results must be the same."""
         content = [self.command, _settings(self.config), list(self.inputs), self.layout]
-        content.append(version("lsbbench"))
+        content += [version("lsbbench"), *self.plugins.values()]
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
     @property
@@ -110,8 +126,11 @@ class RunFolder:
         if manifest["status"] == "partial" and self._has_settings_of(self.path / CONFIG):
             return None
         if manifest["fingerprint"] != self.fingerprint:
+            other = "other inputs or settings"
+            if changed := changed_plugins(manifest, self.config):
+                other = f"other code for {changed}"
             raise InputError(
-                f"out={self.path} holds a finished run with other inputs or settings. "
+                f"out={self.path} holds a finished run with {other}. "
                 "Choose another out, or set overwrite=true."
             )
         return manifest if all((self.path / name).exists() for name in manifest["files"]) else None
@@ -171,7 +190,8 @@ class RunFolder:
             "status": status,
             "written": datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds"),
             "fingerprint": self.fingerprint,
-            "versions": versions(),
+            "versions": versions() | {of["package"]: of["version"] for of in self.plugins.values()},
+            "plugins": self.plugins,
             "folder": os.path.abspath(self.path),  # noqa: PTH100 (links stay as they are)
             "inputs": list(self.inputs),
             "files": files,
