@@ -1,5 +1,6 @@
 """``lsbbench inspect``, and images named on the command line."""
 
+import json
 import re
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 from lsbbench.cli.main import main
+from lsbbench.survey.finished import Search
 from tests.drawing import noise, star
 from tests.files import BARE, IMAGE, plane, tan, write, write_planes
 
@@ -58,6 +60,16 @@ def test_inspect_and_the_summary_of_a_search_end_with_what_is_in_doubt(inspect, 
     for _ in ("searching", "finished before"):
         assert main(["detect", "g.fits", "data.psf_fwhm=0.6", "out=run", "workers=1"]) == 0
         assert doubt in capsys.readouterr().out
+
+
+def test_a_finished_run_keeps_the_calibration_that_it_used(inspect):
+    """As if an earlier release had read the same file in another way."""
+    assert main(["detect", write(), "data.psf_fwhm=0.6", "out=run", "workers=1"]) == 0
+    manifest = json.loads(Path("run/manifest.json").read_text())
+    manifest["summary"]["fields"][0]["bands"][0] |= {"name": "1", "zero_point": 20.5}
+    Path("run/manifest.json").write_text(json.dumps(manifest))
+    (band,) = Search.open("run").images("image").bands
+    assert (band.name, band.zero_point) == ("1", 20.5)
 
 
 def test_a_weight_that_was_not_named_is_pointed_out(inspect):

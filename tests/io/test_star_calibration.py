@@ -83,6 +83,8 @@ def test_gaias_colours_give_the_suns_ab_magnitudes(band, sun):
     mag = in_band(table, band, "t").values
     assert mag[0] == pytest.approx(sun, abs=0.06)
     assert np.isnan(mag[1])  # too red for the relations
+    table.rename_columns(table.colnames, [name.lower() for name in table.colnames])
+    assert in_band(table, band, "t").values[0] == mag[0]
 
 
 @pytest.mark.parametrize(

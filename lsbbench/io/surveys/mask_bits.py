@@ -33,7 +33,8 @@ class KnownBits:
 KNOWN_BITS = (
     # The JWST pipeline's manual, "Data Quality Flags".
     KnownBits((r"JWST$",), "DO_NOT_USE SATURATED JUMP_DET"),
-    # The other bits differ between the two instruments. Those of VIS mark every object.
+    # Euclid's Data Product Description Document, "Vis Flag Map Product". The other bits differ
+    # between the two instruments, and those of VIS mark every object.
     KnownBits((r"Euclid$|EUC_.*(VIS|NIR)",), "INVALID"),
     # MASKBITS in legacysurvey/legacypipe, py/legacypipe/bits.py. Both marks are needed, since a
     # mask of the user's own may have a copy of the image's header.

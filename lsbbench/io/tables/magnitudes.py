@@ -56,7 +56,7 @@ def in_band(table: Table, band: str, path: str) -> Magnitudes | None:
         # Case tells r from R, and Gaia's Gmag from gmag, unless the whole name is in capitals.
         own = band.upper() if name.isupper() else band
         pattern = _BEFORE + re.escape(re.sub(r"[\W_]", "", own)) + _AFTER
-        is_gaias = coloured and name == gaia["G"] and own[0] == "G"
+        is_gaias = coloured and name == gaia["G"]
         if re.fullmatch(pattern, re.sub(r"[\W_]", "", name)) and not is_gaias and name != "y":
             return Magnitudes(read_magnitudes(table, name, path), f"the column {name}")
     if not (gaia["G"] and coloured and band in _FROM_GAIA):
