@@ -1,60 +1,82 @@
-"""What each rule of the ngvs selector rejects on its own, on simulated NGVS fields.
+"""The figures of Vollmer et al. 2013, section 6.3, for any thresholds of the paper's pipeline.
 
-python -m benchmarks.ngvs_thresholds [--fields 6] [key=value ...]
+python -m benchmarks.ngvs_thresholds experiments=paper_ngvs simulations=paper_ngvs seed=0
+python -m benchmarks.ngvs_thresholds experiments=benchmarks/ngvs_thresholds.yaml out=tuning
 
-The fields come from the scenes paper_ngvs and ngvs_field by turns. Only candidates that the
-detector accepted count. A mock's match is the best-scoring one within half its r_e, or 1″ if that
-is more, whose own r_e is within a factor of 3 of the truth.
+The second command optimises. The stages before the selector are kept in runs/ngvs-cache, so a
+trial takes about a second. Unlike `lsbbench completeness`, this does not search the fields without
+their mocks, so it counts the rare mock whose row would be there anyway.
 """
 
-import argparse
+import os
+import sys
+from collections import Counter
+from pathlib import Path
 
 import numpy as np
-from astropy.table import vstack
 
-from lsbbench import Pipeline, load_config
-from lsbbench.simulation import load_scene, simulate
+from benchmarks.ngvs_fields import Fields
+from lsbbench import InputError, registry
+from lsbbench.cli.jobs import Command
+from lsbbench.evaluation.matching import Matching
+from lsbbench.selectors.verdict import give_verdicts
+from lsbbench.workflows.jobs import Outcome
 
-SCENES = ("paper_ngvs", "ngvs_field")
-
-
-def is_mock(candidates, mocks, pixel_scale):
-    matched = np.zeros(len(candidates), bool)
-    for mock in mocks:
-        offset = np.hypot(candidates["x"] - mock["x"], candidates["y"] - mock["y"]) * pixel_scale
-        alike = np.abs(np.log(candidates["r_e"].data / mock["r_e"])) < np.log(3)
-        near = np.flatnonzero((offset < max(mock["r_e"] / 2, 1)) & alike & ~matched)
-        matched[near[:1]] = True
-    return matched
+FIELDS = Fields(os.environ.get("NGVS_CACHE", "runs/ngvs-cache"))
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--fields", type=int, default=6)
-    parser.add_argument("overrides", nargs="*")
-    args = parser.parse_args()
-    pipeline = Pipeline.from_config(load_config("experiments=paper_ngvs", *args.overrides))
+def fates(galaxies, candidates, rules, pixel_scale):
+    """What rejects each galaxy ("" if nothing does), and the number of other selected rows."""
+    judged = give_verdicts(candidates, rules, np.ones(len(candidates)))
+    rows = Matching().assign(galaxies, judged, pixel_scale)
+    rejected_by = np.append(judged["rejected_by"], "no matching row")[rows]
+    return rejected_by, judged["selected"].sum() - (rejected_by == "").sum()
 
-    tables, drawn, area = [], 0, 0.0
-    for seed in range(args.fields):
-        field, truth = simulate(load_scene(SCENES[seed % 2]), seed)
-        catalog, mocks = pipeline(field).catalog, truth[truth["kind"] == "mock"]
-        accepted = catalog[catalog["n_bands"] > 0]
-        accepted["is_mock"] = is_mock(accepted, mocks, field.pixel_scale)
-        tables.append(accepted)
-        drawn, area = drawn + len(mocks), area + field.area_deg2
-    table = vstack(tables, metadata_conflicts="silent")
-    of = {name: np.asarray(table[name]) for name in table.colnames}
-    rules = pipeline.selector.first_rules(of) | pipeline.selector.second_rules(of)
-    rules["any"] = np.any(list(rules.values()), axis=0)
 
-    mock = of["is_mock"]
-    print(f"{mock.sum()} of {drawn} mocks matched; {(~mock).sum()} others on {area:.3f} deg²\n")
-    print("| rule | mocks rejected | others rejected |\n|---|---|---|")
-    for name, rejects in rules.items():
-        shares = (f"{100 * rejects[rows].mean():.1f} %" for rows in (mock, ~mock))
-        print(f"| `{name}` | {' | '.join(shares)} |")
+def job(config, log):
+    selector = registry.from_config("selector", config["selector"])
+    scale = config["simulations"]["pixel_scale"]
+    counts, bright, large, second = Counter(), Counter(), Counter(), Counter()
+    for mocks, galaxies, candidates, area in FIELDS.of(config):
+        of = {name: np.asarray(candidates[name]) for name in candidates.colnames}
+        slim, first = candidates["x", "y", "r_e", "rejected_by"], selector.first_rules(of)
+        detected, after_first, after_both = (
+            fates(galaxies, slim, rules, scale)
+            for rules in ({}, first, first | selector.second_rules(of))
+        )
+        counts.update(others=after_both[1], area=area)
+        detected, after_first, after_both = (
+            fate[: len(mocks)] for fate, _ in (detected, after_first, after_both)
+        )
+        counts.update(detected=(detected == "").sum(), first_round=(after_first == "").sum())
+        counts.update(selected=(after_both == "").sum())
+        bright.update(after_both[(mocks["r_e"] > 1.5) & (mocks["mag"] < 22)].tolist())
+        large.update(after_both[(mocks["r_e"] > 3) & (mocks["mu_e"] < 27.7)].tolist())
+        second.update(after_both[(after_first == "") & (after_both != "")].tolist())
+    metrics = {name: counts[name] for name in ("detected", "first_round", "selected")} | {
+        "lost_in_second_round": second.total() / max(counts["first_round"], 1),
+        "bright": bright[""] / bright.total(),
+        "large": large[""] / large.total(),
+        "others_per_deg2": counts["others"] / counts["area"],
+    }
+    losses = {f"Of {bright.total()} bright mocks": bright, "In the second round": second}
+    metrics = {name: float(value) for name, value in metrics.items()}
+    return Outcome(Path(config["out"] or "."), {"metrics": metrics, "losses": losses})
+
+
+def report(outcome):
+    print(", ".join(f"{name} {value:.4g}" for name, value in outcome.summary["metrics"].items()))
+    for title, rules in outcome.summary["losses"].items():
+        print(f"{title}, lost: {', '.join(f'{k} {n}' for k, n in rules.most_common() if k)}")
+
+
+def compare(folder, jobs):
+    print(f"{len(jobs)} jobs have finished.")
 
 
 if __name__ == "__main__":
-    main()
+    keys = (*registry.KINDS, "simulations", "population", "tracking")
+    try:
+        Command(job, report, compare, keys).run(sys.argv[1:])
+    except InputError as error:
+        sys.exit(f"Error: {error}")

@@ -35,7 +35,8 @@ class NGVSSelector:
     """Select as for the Next Generation Virgo Survey (Vollmer et al. 2013, section 6.2).
 
     The paper gives min_r_e, max_g_i, inclined_r_e and max_inclination. It names the other rules
-    without thresholds, and ours come from ``benchmarks/ngvs_thresholds.py``.
+    without thresholds, and ours let most mocks pass. The experiment ``paper_ngvs_tuned`` has
+    optimised ones.
 
     Parameters
     ----------
