@@ -18,6 +18,7 @@ from lsbbench.export.folder import FORMAT_VERSION, Writer
 from lsbbench.export.formats import FORMATS
 from lsbbench.export.journals import printed_columns
 from lsbbench.export.pixels import Pixels
+from lsbbench.io.images.sources import despite_damage
 from lsbbench.io.tables.cells import NUMBER
 from lsbbench.io.tables.positions import read_positions
 from lsbbench.plots.cards import MARKED_RADII, Card, View
@@ -110,7 +111,8 @@ def plan(search: Search, options: ExportOptions) -> Contents:
         from lsbbench.export.known import MASKED, MISSED, compare  # the stages are slow to import
 
         galaxies = read_positions(Path(options.known).expanduser())
-        comparison = compare(search, catalog, galaxies, options.known_radius)
+        with despite_damage():
+            comparison = compare(search, catalog, galaxies, options.known_radius)
         catalog.update(comparison.columns)
         known, lost = comparison.known, comparison.known.copy()
         lost["r_e"] = comparison.sizes

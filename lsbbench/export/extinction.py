@@ -28,7 +28,7 @@ FILTERS = {
 # What a band's name is taken to mean, unless ``extinction`` says otherwise.
 USUAL_FILTERS = ("sdss", "landolt")
 # These columns are in the reference band.
-_OF_REFERENCE = ("mag", "mu_e", "mu_0")
+_OF_REFERENCE = ("mag", "mu_e", "mu_0", "limit", "mu_e_limit")
 
 Coefficients = Mapping[str, tuple[float, str]]
 
@@ -63,7 +63,7 @@ def extinction_columns(catalog: Table, ebv: float | str, ratios: Coefficients) -
         about = f"Galactic extinction in {band}: {ratio:g} E(B-V) ({system})"
         columns[f"extinction_{band}"] = Column(lost[band], unit="mag", description=about)
     corrections = dict.fromkeys(_OF_REFERENCE, lost[catalog.meta["bands"][0]])
-    corrections |= {f"mag_{band}": lost[band] for band in lost}
+    corrections |= {f"{kind}_{band}": lost[band] for kind in ("mag", "limit") for band in lost}
     corrections |= {f"colour_{a}_{b}": lost[a] - lost[b] for a in lost for b in lost}
     for name, correction in corrections.items():
         if name in catalog.colnames:
@@ -80,7 +80,8 @@ def corrected(catalog: Table, name: str) -> Floats:
 
 def _from_map(catalog: Table) -> Floats:
     ra, dec = np.asarray(catalog["ra"]), np.asarray(catalog["dec"])
-    if not np.isfinite(ra + dec).all():
+    placed, reddening = np.isfinite(ra + dec), np.full(len(ra), np.nan)
+    if len(ra) and not placed.any():
         raise InputError(
             f"ebv={SFD} needs sky positions, and the images have no WCS. Give a number."
         )
@@ -97,4 +98,6 @@ def _from_map(catalog: Table) -> Floats:
             f"dustmaps can't read its SFD map ({error}). To download the map, run "
             'python -c "import dustmaps.sfd; dustmaps.sfd.fetch()". Or give ebv as a number.'
         ) from None
-    return np.asarray(query(SkyCoord(ra, dec, unit="deg")), float) if len(ra) else np.empty(0)
+    if placed.any():
+        reddening[placed] = query(SkyCoord(ra[placed], dec[placed], unit="deg"))
+    return reddening

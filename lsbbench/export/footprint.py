@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from astropy.io import fits
 from astropy.wcs import WCS
+from astropy.wcs.utils import proj_plane_pixel_scales
 
 from lsbbench.errors import InputError
 from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.light.depth import CELL
 from lsbbench.survey.finished import Search
-from lsbbench.survey.maps import DEPTH
+from lsbbench.survey.searched_sky import depth_maps
 
 # The side of a HEALPix cell of order 0, in arcsec.
 _WIDEST = 3600 * math.degrees(math.sqrt(math.pi / 3))
@@ -31,23 +32,13 @@ def searched_area(search: Search) -> Any:
         from mocpy import MOC
     except ImportError:
         raise InputError("moc=true needs mocpy: pip install 'lsbbench[moc]'.") from None
-    path, parts = search.folder / DEPTH, []
-    if not path.exists():
-        raise InputError(
-            f"moc=true needs {path}, which this run lacks. Repeat the search with overwrite=true."
-        )
-    try:
-        with path.open("rb") as stream, fits.open(stream) as file:
-            maps = [hdu for hdu in file if hdu.header["NAXIS"]]
-            for hdu, field in zip(maps, search.manifest["summary"]["fields"], strict=True):
-                if not (wcs := WCS(hdu.header, fix=False)).has_celestial:
-                    raise InputError(f"moc=true needs a WCS, and field {field['name']} has none.")
-                extent = np.divide(field["shape"], hdu.header["BINNING"])
-                parts.append(_cover(np.isfinite(hdu.data), extent, wcs, hdu.header["PIXSCALE"]))
-    except InputError:
-        raise
-    except (OSError, ValueError, TypeError, KeyError):
-        raise InputError(f"{path} is damaged. Repeat the search with overwrite=true.") from None
+    parts, fields = [], search.manifest["summary"]["fields"]
+    for about, depth in zip(fields, depth_maps(search).values(), strict=True):
+        if depth.wcs is None:
+            raise InputError(f"moc=true needs a WCS, and field {about['name']} has none.")
+        arcsec = 3600 * proj_plane_pixel_scales(depth.wcs).min()
+        extent = np.divide(about["shape"], CELL)
+        parts.append(_cover(np.isfinite(depth.cells), extent, depth.wcs, arcsec))
     return MOC.union(parts[0], *parts)
 
 

@@ -16,13 +16,14 @@ from lsbbench.io.tables.spelling import ascii_name, ascii_text
 # What a printed table has room for, unless ``columns`` says otherwise.
 PRINTED = re.compile(
     r"name|ra|dec|mag|mu_e|r_e|colour_(?!gradient_|.*_dered$).*|distance|abs_mag|r_e_kpc"
-    r"|log_mass|known|verdict|note_.*|status|lost_at"
+    r"|limit|log_mass|known|verdict|note_.*|status|lost_at"
 )
 _HEADINGS = {
     "name": "Name",
     "ra": "R.A.",
     "dec": "Decl.",
     "mag": "$m_{BAND}$",
+    "limit": "limit of $m_{BAND}$",
     "mu_e": r"$\langle\mu\rangle_{e,BAND}$",
     "r_e": "$r_e$",
     "axis_ratio": "$b/a$",

@@ -8,6 +8,7 @@ from astropy.table import Row
 
 from lsbbench.errors import InputError
 from lsbbench.io.images.image_set import ImageSet
+from lsbbench.io.images.sources import despite_damage
 from lsbbench.survey.finished import Search
 
 log = logging.getLogger(__name__)
@@ -44,7 +45,8 @@ class Pixels:
     def _images(self, field: str) -> ImageSet | None:
         if field not in self._broken:
             try:
-                return self._search.images(field)
+                with despite_damage():
+                    return self._search.images(field)
             except InputError as error:
                 self._broken[field] = error
         return None

@@ -37,6 +37,8 @@ _EXACT = {
     "completeness": "stat.probability",
     "verdict": "src.class",
     "confirmed": "meta.code",
+    "limit": "phot.mag;stat.min",
+    "mu_e_limit": "phot.mag.sb;stat.min",
     "ebv": "phot.color.excess",
     "distance": "pos.distance",
     "log_mass": "phys.mass",
@@ -62,7 +64,7 @@ _PREFIXED = {
     "colour_": "phot.color",
 }
 _BANDED = {"mag_": "phot.mag", "abs_mag_": "phys.magAbs", "mu_0_": "phot.mag.sb"}
-_BANDED |= {"extinction_": "phys.absorption.gal"}
+_BANDED |= {"limit_": "phot.mag;stat.min", "extinction_": "phys.absorption.gal"}
 # The IVOA's divisions of the spectrum, by their upper ends in nm.
 _SPECTRUM = {
     400: "opt.U", 500: "opt.B", 600: "opt.V", 750: "opt.R", 1000: "opt.I",

@@ -18,7 +18,7 @@ from lsbbench import export_run
 from lsbbench.cli.main import main
 from lsbbench.errors import InputError
 from lsbbench.export.contents import ExportOptions
-from lsbbench.io.images.image_set import ImageSet
+from lsbbench.export.pixels import Pixels
 from lsbbench.plots.cards import SIZE
 from lsbbench.plots.sheet import HEADER, MARGIN
 from lsbbench.review.journal import Journal
@@ -159,10 +159,11 @@ def test_a_cutout_holds_the_images_own_pixels_at_their_place_on_the_sky(searched
 
 @pytest.fixture
 def survey(searched):
-    """Two fields that share a third of their sky."""
+    """Two fields that share a third of their sky. The first is compressed, in strips."""
     pixels, header = fits.getdata(searched / "g.fits", header=True)
     header["FILTER"] = "g"
-    fits.writeto("a.fits", pixels, header)
+    packing = {"compression_type": "GZIP_1", "quantize_level": 0, "tile_shape": (8, 300)}
+    fits.CompImageHDU(pixels, header, **packing).writeto("a.fits")
     header["CRPIX1"] -= 200
     fits.writeto("b.fits", pixels, header)
     Path("fields.csv").write_text("field,file\na,a.fits\nb,b.fits\n")
@@ -186,25 +187,30 @@ def test_the_moc_is_where_any_fields_depth_map_is_not_blind():
 
 
 @pytest.mark.usefixtures("survey")
-def test_unreadable_pixels_cost_only_their_own_cutouts(monkeypatch, capsys):
+def test_unreadable_pixels_cost_only_their_own_cutouts(capsys):
     def written(status):
         assert main(["export", "run", "cutouts=true", "sheets=true", "out=o"]) == status
         return {int(path.name[:5]) for path in Path("o/cutouts").iterdir()}
 
     rows = export_run("run")["catalog"]
     assert written(0) == set(rows["id"])
-    read = ImageSet.read
+    gzip_mark = b"\x1f\x8b\x08"  # it starts each strip
+    Path("a.fits").write_bytes(Path("a.fits").read_bytes().replace(gzip_mark, bytes(3), 1))
+    own = rows[rows["field"] == "a"]
+    lost = own[~np.isin(own["id"], list(written(3)))]
+    assert row_at(own, KNOWN)["id"] in lost["id"]  # its cut-out reaches the lowest strip
+    assert len(lost) < len(own)
+    assert "rows could not be read" in capsys.readouterr().out
+    assert set(json.loads(Path("o/export.json").read_text())["unreadable"]) >= set(lost["name"])
 
-    def damaged(images, box):
-        if images.paths[0].name == "a.fits" and box[1].start < 10:
-            raise InputError("a.fits is truncated or damaged.")
-        return read(images, box)
-
-    monkeypatch.setattr(ImageSet, "read", damaged)
-    lost = row_at(rows[rows["field"] == "a"], KNOWN)
-    assert written(3) == set(rows["id"]) - {lost["id"]}
-    assert "1 row could not be read" in capsys.readouterr().out
-    assert list(json.loads(Path("o/export.json").read_text())["unreadable"]) == [lost["name"]]
+    # Now the damage reaches a row that is sampled when the image is opened.
+    Path("a.fits").write_bytes(Path("a.fits").read_bytes().replace(gzip_mark, bytes(3), 3))
+    with pytest.raises(InputError, match="damaged"):
+        Search.open("run").images("a")
+    top = Pixels(Search.open("run")).read(
+        own[0], lambda images, _: images.read(np.s_[150:200, 0:9])
+    )
+    assert top.images.mean() == pytest.approx(100, abs=1)
     Path("a.fits").unlink()
     assert written(3) == (kept := set(rows["id"][rows["field"] == "b"]))
     Path("b.fits").unlink()

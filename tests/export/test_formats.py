@@ -35,7 +35,16 @@ def table():
 
 def test_every_column_has_a_ucd_from_the_ivoas_list(table):
     others = ["field", "completeness", "verdict_a", "known", "new", "row", "status", "mag_Ks"]
-    others += ["looks_like", "knot_share", "ebv", "extinction_g", "mag_dered", "colour_g_r_err"]
+    others += [
+        "looks_like",
+        "knot_share",
+        "ebv",
+        "limit_g",
+        "mu_e_limit_dered",
+        "extinction_g",
+        "mag_dered",
+        "colour_g_r_err",
+    ]
     for name in [*table.colnames, *others, "lost_at", "candidate", "separation", "confirmed"]:
         assert ucd_of(name), name
         assert check_ucd(ucd_of(name), check_controlled_vocabulary=True), name

@@ -62,6 +62,8 @@ def test_each_row_gets_the_reddening_of_its_place_in_the_dust_map(tmp_path, monk
     columns = extinction_columns(rows, "sfd", ratios)
     assert_allclose(columns["ebv"], [0.28, 0.325, 0.31], atol=1e-4)
     assert_allclose(columns["extinction_r"], 2.285 * columns["ebv"])
+    rows["ra"][0] = np.nan
+    assert_allclose(extinction_columns(rows, "sfd", ratios)["ebv"], [np.nan, 0.325, 0.31], 1e-3)
     with pytest.raises(InputError, match="no WCS"):
         extinction_columns(catalog(), "sfd", ratios)
     monkeypatch.setitem(sys.modules, "dustmaps.sfd", None)

@@ -1,7 +1,9 @@
 """One band's pixels, with all that says which of them hold data."""
 
+import contextlib
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -25,6 +27,7 @@ from lsbbench.io.surveys.headers import text
 MOST_MASKED = 0.15
 # Pixels are searched for data so many at a time.
 _STRIP = 1 << 22
+_SKIP_DAMAGE = ContextVar("skip_damage", default=False)
 
 
 class NoData(InputError):
@@ -72,6 +75,25 @@ class BandSource:
         return image, sigma
 
 
+@contextlib.contextmanager
+def despite_damage() -> Iterator[None]:
+    """Let images open if some rows can be read. Reading a damaged part is still an error."""
+    token = _SKIP_DAMAGE.set(True)
+    try:
+        yield
+    finally:
+        _SKIP_DAMAGE.reset(token)
+
+
+def _is_readable(box: Box, planes: Sequence[Plane]) -> bool:
+    try:
+        for plane in planes:
+            plane.read(box)
+    except InputError:
+        return False
+    return True
+
+
 def open_source(
     entry: Entry,
     placement: Shift | Warp,
@@ -81,6 +103,9 @@ def open_source(
     """Judge a band's planes on a few of their rows, and refuse those that leave no data."""
     image, label = entry.plane, entry.label
     boxes = sample_boxes(image)
+    if _SKIP_DAMAGE.get():
+        planes = [image, *(mask.plane for mask in masks), *(noise[:1] if noise else ())]
+        boxes = [box for box in boxes if _is_readable(box, planes)] or boxes
     rows = image.read(*boxes)
     _doubt_pixels(entry, rows)
     source = BandSource(
