@@ -104,7 +104,7 @@ def test_only_the_neighbourhoods_of_a_large_image_are_read(pixels, monkeypatch):
     read, sizes = ImageSet.read, []
     monkeypatch.setattr(ImageSet, "read", lambda *a: sizes.append((f := read(*a)).valid.size) or f)
     monkeypatch.setattr("lsbbench.survey.fields.identify", None)
-    places = np.array([CLEAR, FLAT, CLEAR]) + [[15_000], [1000], [1000]]
+    places = np.add([CLEAR, FLAT, CLEAR], [[15_000], [1000], [1000]])
     rows = lsbbench.measure("large.fits", Table(places, names=("x", "y")), workers=1).catalog
     assert_allclose(np.c_[rows["x"], rows["y"]], places, atol=2)
     assert 0 < sum(sizes) < 2 * 700_000  # for the seeing, and for the fits
