@@ -55,8 +55,8 @@ def job(config, log):
         second.update(after_both[(after_first == "") & (after_both != "")].tolist())
     metrics = {name: counts[name] for name in ("detected", "first_round", "selected")} | {
         "lost_in_second_round": second.total() / max(counts["first_round"], 1),
-        "bright": bright[""] / bright.total(),
-        "large": large[""] / large.total(),
+        "bright": bright[""] / (bright.total() or np.nan),
+        "large": large[""] / (large.total() or np.nan),
         "others_per_deg2": counts["others"] / counts["area"],
     }
     losses = {f"Of {bright.total()} bright mocks": bright, "In the second round": second}

@@ -19,6 +19,7 @@ from lsbbench.evaluation.trials import Outcomes
 from lsbbench.io.runs.folder import CONFIG, read_manifest
 from lsbbench.settings.options import from_mapping
 from lsbbench.settings.yaml_files import read_yaml
+from lsbbench.simulation import Scene
 
 # So many resamplings give an error to a tenth of itself.
 RESAMPLINGS = 50
@@ -27,10 +28,14 @@ ONE_SIGMA = 0.6827
 
 @dataclass(frozen=True, eq=False)
 class Pool:
-    """The `outcomes` of one or more seeds, and the `options` with which they were evaluated."""
+    """The `outcomes` of one or more seeds, and the `options` with which they were evaluated.
+
+    Where several trials share a background, they find each of its false rows `repeats` times.
+    """
 
     outcomes: Outcomes
     options: report.EvaluationOptions
+    repeats: int = 1
 
     @classmethod
     def read(cls, folders: Sequence[Path]) -> Self:
@@ -49,8 +54,10 @@ class Pool:
             summaries[0]["band"],
             None if real is None else round(real * area),
         )
-        saved = read_yaml(folders[0] / CONFIG)["evaluation"]
-        return cls(outcomes, from_mapping(report.EvaluationOptions, saved))
+        saved = read_yaml(folders[0] / CONFIG)
+        scene = saved["simulations"] and from_mapping(Scene, saved["simulations"])
+        repeats = scene.mocks.cells if scene and scene.mocks.placement.centre else 1
+        return cls(outcomes, from_mapping(report.EvaluationOptions, saved["evaluation"]), repeats)
 
     def metrics(self) -> dict[str, float]:
         """The metrics of all the mocks together; NaN where undefined."""
@@ -67,10 +74,11 @@ class Pool:
         rng, draws = np.random.default_rng(0), []
         with threadpool_limits(1):
             for _ in range(RESAMPLINGS):
+                copies = self.repeats * rng.poisson(1 / self.repeats, len(false))
                 again = dataclasses.replace(
                     self.outcomes,
                     mocks=mocks[rng.integers(len(mocks), size=len(mocks))],
-                    false=false[np.repeat(np.arange(len(false)), rng.poisson(1, len(false)))],
+                    false=false[np.repeat(np.arange(len(false)), copies)],
                 )
                 draws.append(report.metrics(again, self.options))
         fixed = ("mocks", "area_deg2", "completeness_low", "completeness_high")
@@ -87,7 +95,7 @@ class Pool:
         wilson = grids.binomial(np.array(figures["found"]), np.array(len(mocks)), ONE_SIGMA)
         errors["completeness"] = float(wilson["high"] - wilson["low"]) / 2
         errors["found"] = errors["completeness"] * len(mocks)
-        errors["false"] = math.sqrt(max(figures["false"], 1))
+        errors["false"] = math.sqrt(self.repeats * max(figures["false"], self.repeats))
         errors["false_per_deg2"] = errors["false"] / self.outcomes.area_deg2
         if (real := self.outcomes.real_selected) is not None:
             errors["real_selected_per_deg2"] = math.sqrt(max(real, 1)) / self.outcomes.area_deg2

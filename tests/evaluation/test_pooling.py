@@ -1,5 +1,7 @@
 """Pooled seeds, against mocks drawn from a known completeness."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from astropy.table import Table
@@ -28,6 +30,9 @@ def test_errors_are_the_scatter_about_the_truth(mu_e):
     scatter = np.sqrt(np.nanmean((draws["mu50"] - 28.9) ** 2))
     assert 0.6 < errors["mu50_err"] / scatter < 1.7
     assert errors["false_per_deg2_err"] == 3 / 0.5
+    # Nine rows that three trials each found are three objects, in a third of the area.
+    shared = dataclasses.replace(pool(mu_e, 0), repeats=3).errors()
+    assert shared["false_per_deg2_err"] == pytest.approx(3**0.5 / (0.5 / 3))
     share = expit((28.9 - mu_e) / 0.25).mean()
     assert errors["completeness_err"] == pytest.approx(
         np.sqrt(share * (1 - share) / len(mu_e)), rel=0.15
