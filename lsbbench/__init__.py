@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from lsbbench.workflows.detect import detect
     from lsbbench.workflows.export import export_run
     from lsbbench.workflows.inject import inject
+    from lsbbench.workflows.learn import learn
     from lsbbench.workflows.measure import measure
     from lsbbench.workflows.run import Run
     from lsbbench.workflows.simulate import simulate
@@ -39,6 +40,7 @@ __all__ = [
     "detect",
     "export_run",
     "inject",
+    "learn",
     "load_config",
     "measure",
     "measure_completeness",
@@ -63,6 +65,7 @@ _HOMES = {
     "Completeness": "workflows.completeness_result",
     "Run": "workflows.run",
     "count_galaxies": "workflows.counts",
+    "learn": "workflows.learn",
     "measure": "workflows.measure",
     "detect": "workflows.detect",
     "export_run": "workflows.export",

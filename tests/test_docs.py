@@ -49,7 +49,9 @@ def test_the_reference_is_what_the_code_says():
 
 
 def test_the_notebook_finds_the_host_and_its_satellites(monkeypatch):
-    monkeypatch.setattr("lsbbench.workflows.completeness.FIGURES", {})  # they are slow to draw
+    monkeypatch.setattr(
+        "lsbbench.workflows.completeness_files.FIGURES", {}
+    )  # they are slow to draw
     names, cells = {}, json.loads((DOCS / "satellites.ipynb").read_text("utf-8"))["cells"]
     for code in ("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"):
         exec(code.replace("population.number=16", "population.number=2"), names)
@@ -161,7 +163,9 @@ def test_the_tutorial_leads_to_a_reviewed_catalogue_and_its_counts(tmp_path, mon
     assert 0 < galaxies["completeness"].max() <= 1
     about = Table.read("run/counts/counts.ecsv").meta
     assert about["left_out"]["rejected by eye"] == 1
-    assert about["total"]["found"] + about["left_out"]["outside the sample"] == 5
+    selected = Table.read("run/catalog.fits")["selected"].sum()
+    assert about["total"]["found"] + sum(about["left_out"].values()) == selected
+    assert 0 < about["total"]["found"] <= about["total"]["number_high"]
     assert list(Path("run/export/sheets").glob("*.png"))
 
 

@@ -1,8 +1,10 @@
 """Train the networks of the default pipeline on simulations, and write them into the package.
 
-python -m training.train [--fields N] [--epochs N] [--cache FOLDER]
+python -m training.train [--fields N] [--epochs N] [--cache FOLDER] [--without-cirrus FOLDER]
 
 The cache keeps each field's examples, so that a run can resume. Empty it after changing a stage.
+--without-cirrus leaves out the fields that have any, and writes to that folder instead of the
+package. Such networks show what learning from verdicts can do about an unknown impostor.
 """
 
 import argparse
@@ -118,11 +120,18 @@ def gather(cache, numbers):
     return {name: np.concatenate([each[name] for each in fields]) for name in fields[0]}
 
 
+def has_cirrus(cache, number):
+    """Whether any of a field's examples is cirrus, or lies in it."""
+    kinds, flags = (cache.read(number, name)[name] for name in ("kind", "cirrus"))
+    return flags.any() or (kinds == KINDS.index("cirrus")).any()
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--fields", type=int, default=800)
     parser.add_argument("--epochs", type=int, default=36)
     parser.add_argument("--cache", type=Path)
+    parser.add_argument("--without-cirrus", type=Path)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         cache = Checkpoints(args.cache or Path(scratch))
@@ -131,12 +140,20 @@ def main():
             cache.write(number, content)
             print(f"{done} of {len(missing)} fields", end="\r", flush=True)
         tenth = args.fields // 10
-        layers, network = train(gather(cache, range(tenth, args.fields)), args.epochs)
+        taught = range(tenth, args.fields)
+        if args.without_cirrus:
+            taught = [number for number in taught if not has_cirrus(cache, number)]
+        layers, network = train(gather(cache, taught), args.epochs)
         describe(layers, network, gather(cache, range(tenth)))
     rounded = [np.round(layer.astype(float), 4).tolist() for layer in layers]
-    looks.WEIGHTS.write_text(json.dumps({"layers": rounded}, separators=(",", ":")) + "\n")
-    Path(selectors.__file__).with_name(FILE).write_text(network.to_json())
-    PROBE.write_text(json.dumps(np.round(probe(), 3).tolist()) + "\n")
+    files = looks.WEIGHTS, Path(selectors.__file__).with_name(FILE)
+    if args.without_cirrus:
+        args.without_cirrus.mkdir(parents=True, exist_ok=True)
+        files = [args.without_cirrus / file.name for file in files]
+    files[0].write_text(json.dumps({"layers": rounded}, separators=(",", ":")) + "\n")
+    files[1].write_text(network.to_json())
+    if not args.without_cirrus:
+        PROBE.write_text(json.dumps(np.round(probe(), 3).tolist()) + "\n")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from pathlib import Path
 from lsbbench.cli.jobs import Command
 from lsbbench.cli.messages import figure, say, show_table
 from lsbbench.cli.sweep_report import compare, pooled_metrics
-from lsbbench.cli.words import Words, sort_words
+from lsbbench.cli.words import Words, from_run, sort_words
 from lsbbench.errors import InputError
 from lsbbench.evaluation.grid import LEVELS
 from lsbbench.evaluation.losses import LOSSES
@@ -15,7 +15,6 @@ from lsbbench.evaluation.report import (
     FLIP_CAVEAT,
 )
 from lsbbench.evaluation.selection import SelectionFunction
-from lsbbench.io.runs.folder import CONFIG
 from lsbbench.workflows import finished_run
 from lsbbench.workflows.completeness import KEYS, completeness_job
 from lsbbench.workflows.completeness_result import SELECTION
@@ -38,22 +37,12 @@ def main(argv: Sequence[str]) -> int:
 
 
 def _with_run(words: Words) -> Words:
-    """A folder among the files is a finished search, whose config is then the starting point."""
-    literals = dict(words.request.literals)
-    files = literals.get("data.files", [])
-    if len(files) == 1 and Path(files[0]).is_dir():
-        literals["run"] = literals.pop("data.files")[0]
-    if not literals.get("run"):
+    """The measurement of a finished search goes into its folder."""
+    words = from_run(words, "A run has one completeness")
+    if not (run := words.request.literals.get("run")):
         return words
-    run = Path(literals["run"])
-    finished_run.require_search(run)
-    if words.multirun:
-        raise InputError(
-            f"A run has one completeness. To sweep from it, use --config {run / CONFIG}."
-        )
-    literals.setdefault("out", str(run / "completeness"))
-    request = dataclasses.replace(words.request, literals=literals, base=run / CONFIG)
-    return dataclasses.replace(words, request=request)
+    literals = {"out": str(Path(run, finished_run.OWN)), **words.request.literals}
+    return dataclasses.replace(words, request=dataclasses.replace(words.request, literals=literals))
 
 
 def report(outcome: Outcome) -> None:

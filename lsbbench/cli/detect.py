@@ -8,6 +8,7 @@ from typing import Any
 from lsbbench.catalog import BEST_SHOWN
 from lsbbench.cli.jobs import Command, SweptJob
 from lsbbench.cli.messages import figure, say, show_table
+from lsbbench.cli.words import from_run, sort_words
 from lsbbench.imaging.noise import DEPTH_BOX, DEPTH_SIGMA
 from lsbbench.io.runs.folder import LOG, MANIFEST
 from lsbbench.io.runs.writers import read_written
@@ -15,6 +16,7 @@ from lsbbench.survey.finished import CATALOG
 from lsbbench.survey.maps import DEPTH
 from lsbbench.workflows.detect import KEYS, search_job
 from lsbbench.workflows.jobs import Outcome
+from lsbbench.workflows.rescore import rescore_job
 from lsbbench.workflows.search_files import OVERVIEW
 
 FAILURES_SHOWN, WARNINGS_SHOWN, DOUBTS_SHOWN = 10, 3, 6
@@ -22,7 +24,10 @@ FAILURES_SHOWN, WARNINGS_SHOWN, DOUBTS_SHOWN = 10, 3, 6
 
 def main(argv: Sequence[str]) -> int:
     """Run the command."""
-    return Command(search_job, report, compare, KEYS).run(argv)
+    words = from_run(sort_words(argv), "A run has one score")
+    if words.request.literals.get("run"):
+        return Command(rescore_job, report, compare, (*KEYS, "run")).run(words)
+    return Command(search_job, report, compare, KEYS).run(words)
 
 
 def report(outcome: Outcome) -> None:

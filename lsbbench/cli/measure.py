@@ -59,6 +59,8 @@ def report(outcome: Outcome) -> None:
             "to be taken for your galaxy. If it is that, give its r_e, or raise measure.radius.",
             "yellow",
         )
+    for doubt in list(dict.fromkeys(d["message"] for d in outcome.summary["doubts"]))[:BEST_SHOWN]:
+        say(f"Warning: {doubt}", "yellow")
     for each in outcome.summary["failed"][:BEST_SHOWN]:
         say(f"Not measured: {each['part']}: {each['reason']}", "bold red")
     if outcome.partial:

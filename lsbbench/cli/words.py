@@ -10,6 +10,7 @@ from typing import NoReturn
 from lsbbench.config.compose import Request
 from lsbbench.config.words import request_of
 from lsbbench.errors import InputError
+from lsbbench.io.runs.folder import CONFIG, require_search
 
 
 @dataclass(frozen=True)
@@ -51,3 +52,16 @@ def with_run(words: Words) -> Words:
         raise InputError("Name one run's folder. Write a list as [a,b], without spaces.")
     literals |= {"run": named[0]} if named else {}
     return replace(words, request=replace(words.request, literals=literals))
+
+
+def from_run(words: Words, why_no_sweep: str) -> Words:
+    """A folder among the files is a finished search, whose config is then the starting point."""
+    files = words.request.literals.get("data.files", [])
+    if len(files) == 1 and Path(files[0]).is_dir():
+        words = with_run(words)
+    if not words.request.literals.get("run"):
+        return words
+    require_search(run := Path(words.request.literals["run"]))
+    if words.multirun:
+        raise InputError(f"{why_no_sweep}. To sweep from it, use --config {run / CONFIG}.")
+    return replace(words, request=replace(words.request, base=run / CONFIG))

@@ -14,7 +14,7 @@ LITERAL_KEYS = (
     *("centre", "selector.model"),
 )
 # Of those, the keys whose values a sweep may list.
-SWEPT_KEYS = ("mocks", "data.stars")
+SWEPT_KEYS = ("mocks", "data.stars", "selector.model")
 # Keys that take a path, or a list with one per band.
 PATH_LIST_KEYS = ("data.noise", "data.mask", "data.psf")
 

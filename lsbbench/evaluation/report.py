@@ -14,7 +14,7 @@ from lsbbench.evaluation.losses import LOSSES
 from lsbbench.evaluation.matching import Matching
 from lsbbench.evaluation.selection import SelectionFunction
 from lsbbench.evaluation.selection_fit import limiting_mu
-from lsbbench.evaluation.trials import Outcomes
+from lsbbench.evaluation.trials import EVIDENCE_COLUMN, Outcomes
 from lsbbench.settings.options import (
     OptionError,
     require_at_least,
@@ -102,7 +102,8 @@ def make_report(outcomes: Outcomes, options: EvaluationOptions, pipeline: str = 
         "false_detections": outcomes.false[outcomes.false["selected"]],
         "spurious": outcomes.false["score", "selected"],
     }
-    for table in tables.values():
+    for name, table in tables.items():
+        tables[name] = table = table[[each for each in table.colnames if each != EVIDENCE_COLUMN]]
         table.meta |= {"format_version": FORMAT_VERSION, "band": outcomes.band}
     if outcomes.real_selected is not None:
         for name in ("tradeoff", "false_detections"):

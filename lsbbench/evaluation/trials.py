@@ -22,10 +22,12 @@ from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.boxes import inside, whole
 from lsbbench.light.depth import depth_at, measure_depth
 from lsbbench.pipeline import Pipeline, Result
+from lsbbench.selectors.evidence import EvidenceSelector, stored_evidence
 from lsbbench.simulation import FieldTrials, Trials
 from lsbbench.survey.duplicates import clearance
 
 MEASURED = ("x", "y", "mag", "r_e", "mu_e")
+EVIDENCE_COLUMN = "evidence"
 _ROW = (*MEASURED, "score", "selected")
 _DESCRIPTIONS = {
     "trial": "the trial that held it",
@@ -52,15 +54,22 @@ class Outcomes:
         The area in which `false` was counted.
     band
         The reference band.
-    real_selected
-        On real sky, the number of rows selected without mocks; None on a scene.
+    real
+        On real sky, the rows of the search without mocks; None on a scene.
+
+    With ``selector=evidence``, all three tables have the `EVIDENCE_COLUMN`.
     """
 
     mocks: Table
     false: Table
     area_deg2: float
     band: str
-    real_selected: int | None = None
+    real: Table | None = None
+
+    @property
+    def real_selected(self) -> int | None:
+        """How many of the `real` rows are selected."""
+        return None if self.real is None else int(self.real["selected"].sum())
 
 
 def run_trials(
@@ -97,13 +106,11 @@ def run_trials(
     template = fields[every[0][0]].mocks(0)
     counted = [tables for tables in ordered if "false" in tables]
     return Outcomes(
-        _described(_stack([tables["mocks"] for tables in ordered]), template),
-        _described(_stack([tables["false"] for tables in counted]), template),
+        described(_stack([tables["mocks"] for tables in ordered]), template),
+        described(_stack([tables["false"] for tables in counted]), template),
         float(sum(tables["about"]["area_deg2"][0] for tables in counted)),
         str(ordered[0]["about"]["band"][0]),
-        sum(int(tables["real"]["selected"].sum()) for tables in counted)
-        if "real" in done[0]
-        else None,
+        _stack([tables["real"] for tables in counted]) if "real" in done[0] else None,
     )
 
 
@@ -132,26 +139,32 @@ def _run_trial(
         tables["depth"] = Table({"reached": _depth(baseline.field)})
         if is_real:
             flipped = _search_flipped(pipeline, baseline)
-            for name, rows in (("real", baseline.catalog), ("false", flipped)):
+            for name, rows in (
+                ("real", _rows(pipeline, baseline)),
+                ("false", _rows(pipeline, flipped)),
+            ):
                 counts = clearance(rows["x"].data, rows["y"].data, core) >= 0
-                tables[name] = rows[_ROW][counts | (core == box)]
+                tables[name] = rows[counts | (core == box)]
         del baseline
 
     # The mocks go in before the sky is subtracted, so that what that costs them is counted.
     result = pipeline(trials.inject(empty, mocks, trial))
     galaxies = _stack([t["x", "y", "r_e"] for t in (mocks, matching.lookalikes(contaminants))])
     match = matching.assign(galaxies, result.catalog, empty.pixel_scale)
-    tables["mocks"] = _judge(mocks, match[: len(mocks)], result, matching)
+    tables["mocks"] = _judge(mocks, match[: len(mocks)], pipeline, result, matching)
     if isinstance(trials, TileTrials) and (
         whole_search := trials.across_seams(pipeline, mocks, trial)
     ):
         crossing, catalog, detections = whole_search
         match = matching.assign(mocks, catalog, empty.pixel_scale)[crossing]
         merged = dataclasses.replace(result, catalog=catalog, detections=detections)
-        parts = [tables["mocks"][~crossing], _judge(mocks[crossing], match, merged, matching)]
+        parts = [
+            tables["mocks"][~crossing],
+            _judge(mocks[crossing], match, pipeline, merged, matching),
+        ]
         tables["mocks"] = _stack(parts)[np.argsort(np.argsort(crossing, kind="stable"))]
     if not is_real:
-        tables["false"] = result.catalog[_ROW][~np.isin(np.arange(len(result.catalog)), match)]
+        tables["false"] = _rows(pipeline, result)[~np.isin(np.arange(len(result.catalog)), match)]
     for name in {"mocks", "false"} & set(tables):
         tables[name]["trial"] = np.full(len(tables[name]), job.number)
         if job.field:
@@ -167,13 +180,23 @@ def _depth(prepared: Field) -> Floats:
         return np.full((1, 1), np.nan)
 
 
-def _search_flipped(pipeline: Pipeline, baseline: Result) -> Table:
+def _search_flipped(pipeline: Pipeline, baseline: Result) -> Result:
     """Search the prepared field with its sign reversed: the noise is the same, the sources gone."""
     flipped = dataclasses.replace(baseline.field, images=-baseline.field.images)
-    return dataclasses.replace(pipeline, prepare=lambda field: field)(flipped).catalog
+    return dataclasses.replace(pipeline, prepare=lambda field: field)(flipped)
 
 
-def _judge(mocks: Table, match: np.ndarray, result: Result, matching: Matching) -> Table:
+def _rows(pipeline: Pipeline, result: Result) -> Table:
+    """What is kept of a catalogue."""
+    rows, evidence = result.catalog[_ROW], stored_evidence(result.catalog, result.detections)
+    if evidence is not None and isinstance(pipeline.selector, EvidenceSelector):
+        rows[EVIDENCE_COLUMN] = evidence.astype(np.float32)
+    return rows
+
+
+def _judge(
+    mocks: Table, match: np.ndarray, pipeline: Pipeline, result: Result, matching: Matching
+) -> Table:
     def matched(name: str, blank: float) -> np.ndarray:
         return np.asarray(np.append(result.catalog[name].data, blank)[match])  # −1: the blank
 
@@ -181,6 +204,9 @@ def _judge(mocks: Table, match: np.ndarray, result: Result, matching: Matching) 
     judged["found"], judged["score"] = matched("selected", False), matched("score", np.nan)
     for name in MEASURED:
         judged[f"{name}_found"] = matched(name, np.nan)
+    if EVIDENCE_COLUMN in (rows := _rows(pipeline, result)).colnames:
+        evidence = np.pad(rows[EVIDENCE_COLUMN], [(0, 1), (0, 0)], constant_values=np.nan)
+        judged[EVIDENCE_COLUMN] = evidence[match]
     losses = [
         ("", "") if found else find_loss(mocks[k : k + 1], match[k], result, matching)
         for k, found in enumerate(judged["found"])
@@ -222,7 +248,8 @@ def _stack(tables: list[Table]) -> Table:
     return Table({name: np.concatenate([column(t, name) for t in tables]) for name in names})
 
 
-def _described(table: Table, template: Table) -> Table:
+def described(table: Table, template: Table) -> Table:
+    """Give a table of mocks or rows the units and descriptions of a `template`."""
     for column in table.itercols():
         name = column.name.removesuffix("_found")
         model = template[name] if name in template.colnames else Column()

@@ -77,6 +77,7 @@ def make_app(session: Session) -> FastAPI:
                 "blind": candidates.mocks is not None,
                 "scoresHidden": candidates.scores_hidden,
                 "canFit": candidates.search is not None,
+                "canLearn": session.can_learn,
                 "rows": len(candidates.catalog),
                 "columns": columns.describe(candidates.catalog),
                 "longestNote": LONGEST_NOTE,
@@ -141,6 +142,12 @@ def _edition_routes(session: Session) -> APIRouter:
         return _json(
             {"edition": session.edition, "row": row, "rows": len(session.candidates.catalog)}
         )
+
+    @routes.get("/implied")
+    def implied() -> Response:
+        if not (found := session.can_learn and session.implied()):
+            raise HTTPException(422, "Learning needs a run of today's default stages, not blind.")
+        return _json(found)
 
     @routes.get("/verdicts")
     def verdicts() -> Response:

@@ -71,7 +71,7 @@ class Candidates:
     parts: tuple[Part, ...]
     mocks: Mocks | None = None
     scores_hidden: bool = False
-    search: Search | None = None
+    search: Amended | None = None
 
     @classmethod
     def of_search(cls, search: Search) -> Candidates:

@@ -5,7 +5,7 @@ import json
 import re
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,13 +14,16 @@ from lsbbench.review.candidates import Candidates
 from lsbbench.review.columns import numbers, texts
 from lsbbench.review.journal import Journal, Record
 from lsbbench.review.places import Places
-from lsbbench.review.verdicts import DISPUTED, Verdicts, commonest, read_verdicts
+from lsbbench.review.verdicts import DISPUTED, UNSURE, Verdicts, commonest, read_verdicts
 from lsbbench.settings.options import OptionError, require_between
+
+if TYPE_CHECKING:
+    from lsbbench.review.implied import Implied
 
 # An LSB galaxy; the rejections of Vollmer et al. 2013, section 5.2; and a way not to decide.
 CATEGORIES = (
     *("lsb", "multiple", "noise", "halo", "stripe", "background", "track", "saturated"),
-    "unsure",
+    UNSURE,
 )
 # One for each digit.
 MOST_CATEGORIES = 10
@@ -64,6 +67,7 @@ class Session:
 
     def _show(self, candidates: Candidates) -> None:
         self.candidates, catalog, categories = candidates, candidates.catalog, self.categories
+        self._implied: Implied | None = None
         # Tells a page that outlived its server whether its numbers still mean the same rows.
         digest = hashlib.sha256(np.array([numbers(catalog, axis) for axis in "xy"]).tobytes())
         about = [self.journal.reviewer, categories, catalog.colnames, texts(catalog, "field")]
@@ -122,6 +126,24 @@ class Session:
         assert self.candidates.search is not None
         self.journal.append(place | {"fit": fit, "added": added})
         self._show(Candidates.of_search(self.candidates.search))
+
+    @property
+    def can_learn(self) -> bool:
+        """Whether the rows may be ordered by what the verdicts imply: never in a blind review."""
+        search = self.candidates.search
+        return search is not None and search.config["selector"]["name"] == "evidence"
+
+    def implied(self) -> dict[str, Any] | None:
+        """What `Implied` makes of the reviewer's verdicts; None if the run has no evidence."""
+        from lsbbench.review.implied import Implied  # the stages are slow to import
+
+        assert self.candidates.search is not None
+        self._implied = self._implied or Implied.of(
+            self.candidates, self.candidates.search.searched
+        )
+        said = Verdicts.of(self.journal.read(), self.candidates.parts[0].places)
+        wanted = {row: row in said.kept for row, name in said.categories.items() if name != UNSURE}
+        return self._implied(wanted, set(said.categories)) if self._implied else None
 
     def knows(self, category: str) -> bool:
         """Whether it is a category now, or was one: an undo can bring back an old verdict."""

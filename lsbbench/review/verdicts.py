@@ -9,12 +9,15 @@ from pathlib import Path
 import numpy as np
 from astropy.table import Column, Table
 
+from lsbbench.imaging.arrays import Mask
 from lsbbench.io.tables.spelling import column_word
 from lsbbench.review.journal import Journal, Record
 from lsbbench.review.places import Places
 
 # The joint verdict where no category has the most votes.
 DISPUTED = "disputed"
+# The category from which nothing is learned.
+UNSURE = "unsure"
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,11 @@ def verdict_columns(run: str | os.PathLike[str], catalog: Table) -> dict[str, Co
         name: Column(values, name, description=description)
         for name, (values, description) in described.items()
     }
+
+
+def are_decided(catalog: Table) -> Mask:
+    """The rows whose joint verdict says for certain whether they are wanted."""
+    return np.asarray(~np.isin(catalog["verdict"], ["", DISPUTED, UNSURE]) | catalog["confirmed"])
 
 
 def commonest(categories: Iterable[str]) -> str:

@@ -3,19 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from astropy.table import Table
 
 from lsbbench.catalog import KINDS, LOOKS, Flag
 from lsbbench.field import Field
-from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.light.evidence import weigh
 from lsbbench.light.galaxies import LightModel, Seed
 from lsbbench.light.looks import cut_stamps, describe
 from lsbbench.passbands import typical_colours
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
+from lsbbench.selectors.learned import LearnedScore, standardised
 from lsbbench.selectors.neighbours import parts, skirts
 from lsbbench.selectors.network import shipped
 from lsbbench.settings.options import require_between, require_finite, require_positive
@@ -49,6 +51,9 @@ class EvidenceSelector:
     min_mu_e
         A galaxy with a brighter ``mu_e`` is ``too_bright``. It is in g mag/arcsec², and is moved to
         another reference band with a dwarf's typical colour. Null sets no limit.
+    model
+        A file of ``lsbbench learn``, whose score takes the place of the shipped one. It is read at
+        once, and the run's config holds its numbers.
     """
 
     min_score: float = 0.75
@@ -57,8 +62,11 @@ class EvidenceSelector:
     max_one_band: float = 0.85
     max_hollow: float = 0.7
     min_mu_e: float | None = 23.5
+    model: LearnedScore | Path | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.model, str | Path):
+            object.__setattr__(self, "model", LearnedScore.load(self.model))
         require_finite(min_score=self.min_score, min_mu_e=self.min_mu_e or 0)
         require_between(0, 1, min_axis_ratio=self.min_axis_ratio)
         require_positive(
@@ -96,6 +104,7 @@ class EvidenceSelector:
         score[np.any(list(hard.values()), axis=0) | (earlier != "")] = RULED_OUT
         hard["part"] = parts(candidates, score, pixel_scale)
         score[hard["part"]] = RULED_OUT
+        score = self.rescore(score, evidence)
         rules = [earlier != "", *hard.values(), score < self.min_score]
         judged = candidates.copy()
         judged["rejected_by"] = np.select(rules, [earlier, *hard, "low_score"], "")
@@ -105,13 +114,34 @@ class EvidenceSelector:
         judged["flags"][weighed & in_cirrus] |= Flag.IN_CIRRUS
         return judged
 
+    def rescore(self, scores: Floats, evidence: Floats) -> Floats:
+        """This selector's scores, given any other's. What a hard rule rejected stays as it is."""
+        scores, rows = scores.copy(), scores > RULED_OUT
+        odds = shipped()(evidence[rows])[0]
+        if isinstance(self.model, LearnedScore):
+            odds = self.model(odds, standardised(evidence[rows]))
+        scores[rows] = np.maximum(odds, RULED_OUT + 1)
+        return scores
+
+    def selects(self, scores: Floats) -> Mask:
+        """Which rows of these scores are selected."""
+        return (scores > RULED_OUT) & (scores >= self.min_score)
+
+
+def stored_evidence(candidates: Table, detections: Table) -> Floats | None:
+    """(candidate, input of the network), if the detector gave it. NaN for a row without a fit."""
+    columns = [f"ev_{name}" for name in shipped().inputs]
+    if not set(columns) <= set(detections.colnames):
+        return None
+    table = np.column_stack([np.append(np.nan, detections[name]) for name in columns])
+    return np.asarray(table[np.asarray(candidates["detection"])])
+
 
 def evidence_on(field: Field, detections: Table, candidates: Table, names: list[str]) -> Floats:
     """(candidate, name). If the detector gave none, a Sérsic fit at each candidate does."""
-    columns = [f"ev_{name}" for name in names]
-    if set(columns) <= set(detections.colnames) and np.all(candidates["detection"] > 0):
-        rows = np.asarray(candidates["detection"]) - 1
-        return np.column_stack([np.asarray(detections[name], float)[rows] for name in columns])
+    stored = stored_evidence(candidates, detections)
+    if stored is not None and np.all(candidates["detection"] > 0):
+        return stored
 
     evidence = np.full((len(candidates), len(names)), np.nan)
     accepted = np.flatnonzero(candidates["rejected_by"] == "")

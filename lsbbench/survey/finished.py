@@ -124,6 +124,12 @@ class Search:
 
         return data | {key: follow(data[key]) for key in (*PATH_KEYS, "stars") if key in data}
 
+    @property
+    def inputs(self) -> list[dict[str, Any]]:
+        """The manifest's, with the new paths of files that have moved with the run."""
+        inputs = self.manifest["inputs"]
+        return [each | {"path": self._moves.get(each["path"], each["path"])} for each in inputs]
+
     @cached_property
     def _moves(self) -> dict[str, str]:
         moves = {}

@@ -103,6 +103,9 @@ def measure(
     for band, (name, spec) in itertools.product(field.names, MEASURED_PER_BAND.items()):
         about = replace(spec, description=spec.description.format(band))
         catalog[name.format(band)] = _column(own[band][name.replace("_{}", "")], about)
+    assumed = ~np.isin(catalog["status"], ["free", "centred"])
+    unturned = assumed & np.isnan(job.targets["position_angle"])[np.argsort(order)]
+    catalog["position_angle_sky"][unturned] = np.nan
     detections.remove_columns(_OF_DETECTIONS)
     # The user has chosen these rows. The score and looks_like still say what the selector thinks.
     catalog["selected"][:] = catalog["status"] != "no_data"

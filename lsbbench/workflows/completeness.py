@@ -2,20 +2,16 @@
 
 import contextlib
 import dataclasses
-import math
 import os
 import shutil
 import time
 from pathlib import Path
-
-import matplotlib
 
 from lsbbench.config.compose import Config
 from lsbbench.errors import InputError
 from lsbbench.evaluation.grid import require_parameters
 from lsbbench.evaluation.report import (
     EvaluationOptions,
-    Report,
     default_axes,
     make_report,
 )
@@ -24,13 +20,12 @@ from lsbbench.evaluation.trials import run_trials
 from lsbbench.execution.checkpoints import FOLDER as CHECKPOINTS
 from lsbbench.execution.checkpoints import Checkpoints
 from lsbbench.execution.dask_cluster import ClusterOptions
-from lsbbench.io.runs.folder import CONFIG, RunFolder
+from lsbbench.io.runs.folder import CONFIG, RunFolder, require_search
 from lsbbench.pipeline import Pipeline, in_words
-from lsbbench.plots.completeness import FIGURES
-from lsbbench.plots.journal import STYLE
 from lsbbench.settings.options import from_mapping, to_mapping
 from lsbbench.survey.finished import Search
 from lsbbench.workflows import finished_run
+from lsbbench.workflows.completeness_files import finite, write_report
 from lsbbench.workflows.completeness_result import SELECTION, Completeness
 from lsbbench.workflows.detect import SEARCH_KEYS, tile_options
 from lsbbench.workflows.inputs import Images, on_disk
@@ -99,7 +94,7 @@ def measure_completeness(
         run, images = None, None
         if isinstance(target, Run):
             run = stack.enter_context(target._storage.opened(changing=True))
-            finished_run.require_search(run)
+            require_search(run)
             out = out or (target.folder and target.folder / "completeness")
         else:
             images = target
@@ -151,27 +146,14 @@ def completeness_job(config: Config, log: RunLog) -> Outcome:
                 )
             made = make_report(outcomes, options, in_words(pipeline))
             summary = {
-                "metrics": {k: v for k, v in made.metrics.items() if math.isfinite(v)},
+                "metrics": finite(made.metrics),
                 "trials": sum(map(len, source.trials.values())),
                 "band": outcomes.band,
                 "large_r_e": options.large_r_e,
                 "wall_seconds": round(time.perf_counter() - started, 1),
             }
             with folder.publishing(summary) as scratch:
-                write_report(made, scratch)
+                write_report(made, outcomes, scratch)
             shutil.rmtree(folder.path / CHECKPOINTS, ignore_errors=True)
     notes = [finished_run.add_completeness(run, SelectionFunction.load(folder.path))] if run else []
     return Outcome(folder.path, summary, reused, notes)
-
-
-def write_report(made: Report, folder: Path) -> None:
-    """Write the tables, the selection function, and each figure as PNG and PDF."""
-    for name, table in made.tables.items():
-        table.write(folder / f"{name}.ecsv")
-    made.selection.save(folder / SELECTION)
-    with matplotlib.rc_context(STYLE):
-        for name, draw in FIGURES.items():
-            drawn = draw(made.tables)
-            drawn.savefig(folder / f"{name}.png")
-            drawn.set_layout_engine("none")  # laid out once is enough
-            drawn.savefig(folder / f"{name}.pdf")

@@ -22,7 +22,7 @@ from lsbbench.evaluation.census.tables import CountOptions
 from lsbbench.evaluation.selection import FEW, SelectionFunction, misuses, origin_of
 from lsbbench.imaging.arrays import Mask
 from lsbbench.imaging.quantities import in_units
-from lsbbench.io.runs.folder import RunFolder, read_manifest
+from lsbbench.io.runs.folder import RunFolder, read_manifest, require_search
 from lsbbench.light.depth import depth_at
 from lsbbench.plots.counts import counts_figure
 from lsbbench.plots.journal import STYLE
@@ -113,7 +113,7 @@ def counts_job(config: Config, run_log: RunLog) -> Outcome:
     host = from_mapping(_Host, {key: config[key] for key in ("centre", "distance")})
     if options.radius and not host.centre:
         raise InputError("counts.radius is a distance from a host: give centre and distance too.")
-    finished_run.require_search(run := Path(config["run"]).expanduser())
+    require_search(run := Path(config["run"]).expanduser())
     tables = census_tables(Search.open(run), config["selection"], options, host, config["seed"])
 
     out = Path(config["out"] or run / "counts").expanduser()

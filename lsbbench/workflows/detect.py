@@ -1,8 +1,10 @@
 """A whole search: from images to a run."""
 
 import logging
+import os
 import shutil
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -15,7 +17,7 @@ from lsbbench.config.compose import Config
 from lsbbench.execution import checkpoints
 from lsbbench.execution.dask_cluster import ClusterOptions
 from lsbbench.execution.executor import Executor
-from lsbbench.io.runs.folder import RunFolder
+from lsbbench.io.runs.folder import CONFIG, RunFolder
 from lsbbench.pipeline import Pipeline, in_words
 from lsbbench.settings.options import from_mapping, to_mapping
 from lsbbench.survey.fields import FieldFiles, inputs_of, open_fields, with_absolute_paths
@@ -25,6 +27,7 @@ from lsbbench.survey.tiled import TiledField
 from lsbbench.survey.tiles import TileOptions
 from lsbbench.workflows.inputs import Images, on_disk
 from lsbbench.workflows.jobs import Outcome, PathLike, config_of, run_job, stage_configs
+from lsbbench.workflows.rescore import rescore_job
 from lsbbench.workflows.run import Run
 from lsbbench.workflows.run_log import RunLog, logging_to_user
 from lsbbench.workflows.search_files import file_names, write_search
@@ -53,7 +56,7 @@ class Searched:
 
 
 def detect(
-    images: Images | None = None,
+    images: Images | Run | None = None,
     *overrides: str,
     out: PathLike | None = None,
     pipeline: Pipeline | None = None,
@@ -69,7 +72,8 @@ def detect(
     ----------
     images
         A FITS file, a list of them, or a `Field`. The first band is the reference. Use None with
-        the override ``"fields=TABLE"`` to search a survey.
+        the override ``"fields=TABLE"`` to search a survey. A finished `Run`, or its folder, is
+        not searched again, but takes another ``selector.model`` or ``selector.min_score``.
     *overrides
         Settings as on the command line, such as ``"experiments=satellites"`` or
         ``"data.zero_point=30"``.
@@ -96,6 +100,10 @@ def detect(
     >>> print(run.catalog["selected"].sum())
     2
     """
+    if isinstance(images, str | os.PathLike) and Path(images).expanduser().is_dir():
+        images = Run.open(images)
+    if isinstance(images, Run):
+        return _rescore(images, overrides, out, pipeline)
     storage = Storage(out)
     with (
         logging_to_user(False, progress=progress) as log,
@@ -107,6 +115,16 @@ def detect(
         for each in summary.get("warnings", []):
             logging.getLogger(__name__).warning("%s", each["message"])
         return Run(storage, folder)
+
+
+def _rescore(
+    run: Run, overrides: Sequence[str], out: PathLike | None, pipeline: Pipeline | None
+) -> Run:
+    with logging_to_user(False) as log, run._storage.opened(changing=not out) as folder:
+        given = {"run": str(folder), "out": out and str(out)}
+        config = config_of((*KEYS, "run"), overrides, given, pipeline, folder / CONFIG)
+        run_job(rescore_job, config, log)
+        return Run.open(out) if out else Run(run._storage, folder)
 
 
 def search_job(config: Config, log: RunLog) -> Outcome:

@@ -12,7 +12,7 @@ from lsbbench.errors import InputError
 from lsbbench.evaluation.selection import SelectionFunction
 from lsbbench.execution.locks import locked
 from lsbbench.execution.whole_files import replacing
-from lsbbench.io.runs.folder import CONFIG, read_manifest
+from lsbbench.io.runs.folder import CONFIG, require_search
 from lsbbench.io.runs.writers import write_table
 from lsbbench.pipeline import Pipeline, in_words
 from lsbbench.survey.finished import CATALOG, Search
@@ -20,16 +20,6 @@ from lsbbench.survey.finished import CATALOG, Search
 log = logging.getLogger(__name__)
 # Where in a run its own measurement of completeness goes.
 OWN = "completeness"
-
-
-def require_search(run: Path) -> list[dict[str, str]]:
-    """Refuse a folder that is not a finished search, and return its inputs."""
-    manifest = read_manifest(run)
-    if manifest and manifest["status"] == "partial":
-        raise InputError(f"The catalogue in {run} is partial. Repeat its command to finish it.")
-    if not manifest or (manifest["command"], manifest["status"]) != ("detect", "complete"):
-        raise InputError(f"{run} is not a finished run of `lsbbench detect`.")
-    return list(manifest["inputs"])
 
 
 def require_same_search(run: Path, settings: Config, inputs: list[dict[str, str]]) -> None:

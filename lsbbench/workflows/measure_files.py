@@ -101,6 +101,7 @@ def summarise(
     return {
         "metrics": {"candidates": len(catalog), "area_deg2": float(area), **statuses},
         "failed": [each._asdict() for each in failed],
+        "doubts": [{"field": s.name, "message": text} for s in sources for text in s.images.doubts],
         "fields": fields,
     }
 

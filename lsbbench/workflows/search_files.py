@@ -1,6 +1,6 @@
 """The files of a search's run folder."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +10,15 @@ from astropy.table import Row, Table
 from lsbbench.errors import InputError
 from lsbbench.field import Field
 from lsbbench.imaging.boxes import around
+from lsbbench.io.images.image_set import ImageSet
 from lsbbench.io.runs.class_maps import ClassMaps, write_class_maps
 from lsbbench.io.runs.writers import write_regions, write_table
 from lsbbench.plots.depth import MOST_MAPS, DepthMap
 from lsbbench.plots.overview import draw_overview, draw_survey_overview
 from lsbbench.survey import maps
 from lsbbench.survey.fields import FieldFiles
-from lsbbench.survey.finished import CATALOG, CLASSES, DETECTIONS
+from lsbbench.survey.finished import CATALOG, CLASSES, DETECTIONS, Search
+from lsbbench.survey.searched_sky import depth_maps
 from lsbbench.survey.tiled import TiledField
 
 REGIONS, OVERVIEW = "catalog.reg", "overview.png"
@@ -70,11 +72,19 @@ def _worst_depths(fields: Sequence[TiledField], described: list[dict[str, Any]])
     return depths
 
 
-def _draw(fields: Sequence[TiledField], catalog: Table, depths: list[DepthMap], path: Path) -> None:
-    sets = {each.source.name: each.source.images for each in fields}
+def redraw_overview(search: Search, catalog: Table, path: Path) -> None:
+    """Draw a finished run's new catalogue. Its picture is not kept, so it is drawn as a survey."""
+    described, saved, depths = search.manifest["summary"]["fields"], depth_maps(search), []
+    for about in sorted(described, key=lambda about: -about["poor_share"])[:MOST_MAPS]:
+        cells = saved[about["name"]].cells
+        caption = f"{about['name']}: {100 * about['poor_share']:.0f} % blind or shallow"
+        depths.append(DepthMap(cells, np.isfinite(cells), caption))
+    draw_survey_overview(path, catalog, _stamps(search.images), depths)
 
+
+def _stamps(images_of: Callable[[str], ImageSet]) -> Callable[[Row, int], Field]:
     def stamp(row: Row, half: int) -> Field:
-        images = sets[row["field"]]
+        images = images_of(row["field"])
         box = around(row["x"], row["y"], half, images.shape)
         try:
             return images.read(box)
@@ -83,6 +93,11 @@ def _draw(fields: Sequence[TiledField], catalog: Table, depths: list[DepthMap], 
             origin = box[1].start, box[0].start
             return Field(nothing, nothing > 0, images.bands, images.pixel_scale, origin=origin)
 
+    return stamp
+
+
+def _draw(fields: Sequence[TiledField], catalog: Table, depths: list[DepthMap], path: Path) -> None:
+    stamp = _stamps({each.source.name: each.source.images for each in fields}.__getitem__)
     if len(fields) > 1:
         draw_survey_overview(path, catalog, stamp, depths)
         return

@@ -225,3 +225,14 @@ def test_a_click_refits_the_candidate_at_that_place(page, run):
         assert after["y"] - before["y"] == pytest.approx(0.03 * across, abs=0.9)
         page.keyboard.press("o")
         expect(page.locator("#tags")).not_to_contain_text("refit")
+
+
+def test_the_rows_can_follow_the_verdicts_with_an_estimate_of_those_left(page, run):
+    with served(Candidates.of_search(Search.open(run))) as address:
+        page.goto(address)
+        page.wait_for_selector(showing(0))
+        page.select_option("#sort", label="by my verdicts so far")
+        expect(page.locator("#remaining")).to_have_text("about 4 galaxies left")
+        page.wait_for_selector(showing(0))
+        press(page, "1", then=1)
+        expect(page.locator("#remaining")).to_have_text("about 3 galaxies left")

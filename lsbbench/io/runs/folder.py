@@ -63,6 +63,16 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
     return manifest
 
 
+def require_search(run: Path) -> list[dict[str, str]]:
+    """Refuse a folder that is not a finished search, and return its inputs."""
+    manifest = read_manifest(run)
+    if manifest and manifest["status"] == "partial":
+        raise InputError(f"The catalogue in {run} is partial. Repeat its command to finish it.")
+    if not manifest or (manifest["command"], manifest["status"]) != ("detect", "complete"):
+        raise InputError(f"{run} is not a finished run of `lsbbench detect`.")
+    return list(manifest["inputs"])
+
+
 def changed_plugins(manifest: Mapping[str, Any], config: Mapping[str, Any]) -> str:
     """Name the plug-ins of a config that have been edited or upgraded since a run used them."""
     then = manifest.get("plugins", {})

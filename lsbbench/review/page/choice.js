@@ -1,7 +1,7 @@
 // Which rows are listed, and in what order.
 
 import { byId, format, html, setOptions, showError } from "./dom.js";
-import { about, columns, described, isNumeric, load, valueAt } from "./server.js";
+import { about, columns, described, getJson, isNumeric, load, valueAt } from "./server.js";
 import { disputes, loadDisputes, notes, verdicts } from "./verdicts.js";
 
 const NUMBER_TESTS = {
@@ -28,6 +28,8 @@ const BY_VERDICT = {
   ...BY_DISPUTE,
   ...Object.fromEntries(about.categories.map((name) => [`= ${name}`, (row) => verdicts.get(row) === name])),
 };
+// The order by what the verdicts so far imply. No column has this name.
+const IMPLIED = "(implied)";
 const KEY = `choice-${about.edition}`;
 const testsFor = (name) => (isNumeric(name) ? NUMBER_TESTS : TEXT_TESTS);
 
@@ -52,7 +54,8 @@ export class Choice {
     const form = byId("filter");
     const fields = form.elements;
     setOptions(byId("judged"), Object.keys(BY_VERDICT).map((name) => [name, name === "any" ? "any verdict" : name]));
-    setOptions(byId("sort"), [["", about.scoresHidden ? "shuffled" : "in table order"], ...names.map((name) => [name, `by ${name}`])]);
+    setOptions(byId("sort"), [["", about.scoresHidden ? "shuffled" : "in table order"],
+      ...(about.canLearn ? [[IMPLIED, "by my verdicts so far"]] : []), ...names.map((name) => [name, `by ${name}`])]);
     setOptions(fields.column, names.map((name) => [name, name]), described.has("r_e") ? "r_e" : names[0]);
     byId("show").hidden = !isNumeric("selected");
     for (const name of ["show", "judged", "kind", "sort"]) {
@@ -60,6 +63,8 @@ export class Choice {
         target.blur();
         // A rejected row may be disputed too.
         const widened = name === "judged" && target.value in BY_DISPUTE ? { show: "all" } : {};
+        // Learning may find wanted rows among the rejected ones.
+        if (name === "sort" && target.value === IMPLIED) Object.assign(widened, { show: "all", descending: true });
         return this.set({ ...widened, [name]: target.value });
       };
     }
@@ -88,6 +93,7 @@ export class Choice {
     const boxed = state.box?.map(([name]) => name) ?? [];
     try {
       await load("selected", "amended", "looks_like", state.sort, ...state.filters.map(([name]) => name), ...boxed);
+      this.implied = state.sort === IMPLIED ? await getJson("/implied") : null;
       this.withheld = await loadDisputes(state.judged in BY_DISPUTE);
     } catch (error) {
       return showError(error.message);
@@ -114,6 +120,25 @@ export class Choice {
       rows = rows.filter((row) => values[row] >= low && values[row] <= high);
     }
     this.rows = [...rows].sort(comparison(sort, descending ? -1 : 1));
+    if (this.implied) this.rows = [...rows.filter((row) => verdicts.has(row)), ...this.byImplied(rows.filter((row) => !verdicts.has(row)))];
+  }
+
+  byImplied(rows) {
+    const [{ scores }, sign] = [this.implied, this.state.descending ? -1 : 1];
+    return rows.sort((a, b) => sign * (scores[a] - scores[b]) || a - b);
+  }
+
+  /** Learn from the latest verdicts, and reorder the unjudged rows after the `current()` one. */
+  async relearn(current) {
+    if (!this.implied) return false;
+    const request = (this.lessons = (this.lessons ?? 0) + 1);
+    const implied = await getJson("/implied");
+    if (!this.implied || request !== this.lessons) return false;
+    this.implied = implied;
+    const place = this.rows.indexOf(current());
+    const waits = (row, k) => k > place && !verdicts.has(row);
+    this.rows = [...this.rows.filter((row, k) => !waits(row, k)), ...this.byImplied(this.rows.filter(waits))];
+    return true;
   }
 
   draw() {

@@ -69,6 +69,8 @@ function drawVerdicts() {
   const judged = choice.rows.reduce((count, row) => count + verdicts.has(row), 0);
   Object.assign(byId("progress"), { max: choice.rows.length || 1, value: judged });
   byId("count").textContent = `${judged.toLocaleString("en")} of ${choice.rows.length.toLocaleString("en")} judged`;
+  byId("remaining").hidden = !choice.implied;
+  if (choice.implied) byId("remaining").textContent = `about ${Math.round(choice.implied.galaxies)} galaxies left`;
   for (const button of byId("categories").children) {
     button.setAttribute("aria-pressed", button.value === verdicts.get(current));
   }
@@ -91,6 +93,19 @@ async function reporting(saved, row, what) {
     showError(`Not saved: #${labelOf(row)} ${what}. ${error.message}`);
     open(row);
   }
+  drawVerdicts();
+  relearn();
+}
+
+async function relearn() {
+  try {
+    if (!(await choice.relearn(() => current))) return;
+  } catch (error) {
+    return showError(error.message);
+  }
+  gallery.rows = choice.rows;
+  const place = choice.rows.indexOf(current);
+  prefetch(choice.rows.slice(place + 1, place + 1 + AHEAD), view);
   drawVerdicts();
 }
 
@@ -116,6 +131,7 @@ async function takeBack() {
     showError("");
     byId("status").textContent = `Undone: #${labelOf(row)}`;
     open(row);
+    relearn();
   } catch (error) {
     showError(`Not undone. ${error.message}`);
   }

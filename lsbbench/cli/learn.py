@@ -1,0 +1,66 @@
+"""``lsbbench learn``."""
+
+import dataclasses
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from lsbbench.cli.messages import say, show_table
+from lsbbench.cli.words import sort_words
+from lsbbench.config.compose import compose
+from lsbbench.errors import InputError
+from lsbbench.settings.options import from_mapping
+from lsbbench.workflows.jobs import RunOptions
+from lsbbench.workflows.learn import learn_job
+from lsbbench.workflows.run_log import logging_to_user
+
+
+def main(argv: Sequence[str]) -> int:
+    """Run the command."""
+    words = sort_words(argv)
+    if words.multirun:
+        raise InputError("Learning can't be swept: leave out -m.")
+    literals = dict(words.request.literals)
+    runs, keys = literals.pop("data.files", []), ("out", "overwrite", "seed")
+    config = compose(dataclasses.replace(words.request, literals=literals, keys=keys))
+    if words.show_config:
+        say(yaml.safe_dump(config, sort_keys=False, allow_unicode=True).rstrip())
+        return 0
+    options = from_mapping(RunOptions, config)
+    out = Path(options.out or "score.json")
+    with logging_to_user(words.verbose):
+        report(learn_job(runs, out, options.seed, options.overwrite))
+    rescore = shlex.join(["lsbbench", "detect", runs[0], f"selector.model={out}"])
+    say(f"The score is in {out}. To rescore a run with it: {rescore}")
+    return 0
+
+
+def report(record: dict[str, Any]) -> None:
+    """Print what was learned from, and what it gains."""
+    wanted, unwanted, mocks = (record[name] for name in ("wanted", "unwanted", "mocks"))
+    say(f"Learned from {wanted} wanted and {unwanted} unwanted rows, and {mocks} mocks.", "bold")
+    if not mocks:
+        say("Mocks keep faint galaxies from being unlearned: `lsbbench completeness` makes some.")
+    if taste := [f"{way} ev_{name}" for name, way in record["taste"].items()]:
+        say(f"Among galaxies, your verdicts favour {' and '.join(taste)}.")
+    rows = []
+    if figures := record["cross_validation"]:
+        names = {
+            "wanted_selected": f"wanted rows selected, of {wanted}",
+            "unwanted_selected": f"unwanted rows selected, of {unwanted}",
+            "auc": "AUC (1 is perfect)",
+            "surprise": "log loss (0 is perfect)",
+        }
+        rows = [
+            [words, *(round(figures[when][name], 3) for when in ("before", "after"))]
+            for name, words in names.items()
+        ]
+    if selected := record.get("mocks_selected"):
+        rows.append([f"mocks selected, of {mocks}", *selected.values()])
+    if rows:
+        show_table([f"at a score of {record['cut']:g}", "shipped", "learned"], rows)
+    if figures:
+        say("The verdicts' figures are cross-validated: no row is scored by its own verdict.")

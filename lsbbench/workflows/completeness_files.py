@@ -1,0 +1,33 @@
+"""The files of a measurement of completeness."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+
+import matplotlib
+
+from lsbbench.evaluation.report import Report
+from lsbbench.evaluation.rescoring import save_evidence
+from lsbbench.evaluation.trials import Outcomes
+from lsbbench.plots.completeness import FIGURES
+from lsbbench.plots.journal import STYLE
+from lsbbench.workflows.completeness_result import SELECTION
+
+
+def finite(metrics: Mapping[str, float]) -> dict[str, float]:
+    """The metrics that are defined, for the manifest."""
+    return {name: value for name, value in metrics.items() if math.isfinite(value)}
+
+
+def write_report(made: Report, outcomes: Outcomes, folder: Path) -> None:
+    """Write the tables, the selection function, the evidence, and each figure as PNG and PDF."""
+    for name, table in made.tables.items():
+        table.write(folder / f"{name}.ecsv")
+    made.selection.save(folder / SELECTION)
+    save_evidence(outcomes, folder)
+    with matplotlib.rc_context(STYLE):
+        for name, draw in FIGURES.items():
+            drawn = draw(made.tables)
+            drawn.savefig(folder / f"{name}.png")
+            drawn.set_layout_engine("none")  # laid out once is enough
+            drawn.savefig(folder / f"{name}.pdf")
