@@ -12,8 +12,9 @@ from scipy import ndimage
 
 from lsbbench import Field, Pipeline, stage
 from lsbbench.light.binned import Binned
-from lsbbench.light.depth import CELL, Cause, measure_depth
+from lsbbench.light.depth import CELL, Cause, depth_at, measure_depth
 from lsbbench.survey.binning import Binner
+from lsbbench.survey.reach import depth_of
 from tests.diffuse import galaxy, halo, magnitude, observed, point
 from tests.drawing import SCALE
 
@@ -216,3 +217,12 @@ def test_the_overview_keeps_the_light_of_a_host_in_the_next_tile():
     picture = Binner(field, stage("prepare", "deep")(field), np.s_[0:420, 0:420], 10).picture(10)
     assert np.median(picture[0, 19:23, 40:]) == pytest.approx(outskirts[210, 410], rel=0.3)
     assert abs(np.median(picture[0, 36:, :10])) < 0.2  # the gradient is sky
+
+
+def test_a_group_of_bright_dwarfs_does_not_make_its_own_place_shallow():
+    shape, places = (500, 500), [(200, 200), (310, 230), (240, 320)]
+    result = Pipeline()(observed(sum(galaxy(30_000, 25, at, shape=shape) for at in places)))
+    assert result.catalog["selected"].sum() == 3
+    reached, implied, _ = depth_of(result)
+    x, y = np.transpose(places)
+    assert np.all(depth_at(implied - reached, x, y) < 0.3)

@@ -11,12 +11,11 @@ import numpy as np
 from astropy.table import Table
 
 from lsbbench.catalog import EVIDENCE, Flag
-from lsbbench.detectors.sersic import SersicDetector, with_looks
+from lsbbench.detectors.sersic import FOREGROUND, SersicDetector, with_looks
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
 from lsbbench.light.binned import Source
 from lsbbench.light.bright import bright_galaxies
-from lsbbench.light.depth import depth_at, measure_depth
 from lsbbench.light.evidence import weigh
 from lsbbench.light.galaxies import N_TYPICAL, Galaxy, LightModel, Seed
 from lsbbench.light.knots import Knots
@@ -70,20 +69,20 @@ class ForcedDetector:
         targets = [_Target(model, field, row, self.options) for row in self.targets]
         for target in targets if self.options.shape == "free" else ():
             target.seed()
-        knots, claimed = Knots(model), [False] * len(targets)
+        knots, origins = Knots(model), [""] * len(targets)
         best: dict[int, tuple[tuple[bool, float], Galaxy, list[Row]]] = {}
         for galaxy in self._galaxies(model, targets):
             for k, target in enumerate(targets):
                 if (merit := target.merit(galaxy)) and (k not in best or merit > best[k][0]):
-                    best[k], claimed[k] = (merit, *target.of_fit(galaxy, knots)), True
-        done = [best[k][1:] if claimed[k] else t.unclaimed(knots) for k, t in enumerate(targets)]
+                    best[k] = merit, *target.of_fit(galaxy, knots)
+                    origins[k] = "" if galaxy in model.galaxies else FOREGROUND
+        done = [best[k][1:] if k in best else t.unclaimed(knots) for k, t in enumerate(targets)]
 
-        depths = depth_at(measure_depth(field).reached, *np.transpose([t.place for t in targets]))
-        rows = []
-        for number, ((_, own), depth) in enumerate(zip(done, depths, strict=True), start=1):
-            if own[0]["status"] == "limit" and np.isnan(depth):
-                own = [row | {"status": "blind", "limit": math.nan} for row in own]
-            rows += [row | {"object": number, "depth": depth} for row in own]
+        rows = [
+            row | {"object": k + 1, "segmentation": origins[k]}
+            for k, (_, own) in enumerate(done)
+            for row in own
+        ]
         weighed = [galaxy for galaxy, own in done if np.isfinite(own[0]["ev_significance"])]
         table = Table({name: [row[name] for row in rows] for name in rows[0]})
         return with_looks(table, cut_stamps(model, weighed, field))
@@ -109,15 +108,11 @@ class _Target:
         self._model, self._field, self._options = model, field, options
         self._arcsec = field.pixel_scale * model.binned.size
         self._least_snr = options.sigma + FREEDOM
-        self.place = np.array([given["x"], given["y"]]) - field.origin
         self.size = float(given["r_e"]) / self._arcsec
         self._assumed = np.nan_to_num(given["r_e"], nan=options.r_e) / self._arcsec
-        defaults = {"r_e": options.r_e, "axis_ratio": 1, "position_angle": 0, "sersic_n": 1}
-        r_e, q, angle, n = (np.nan_to_num(given[k], nan=v) for k, v in defaults.items())
-        e = (1 / q - q) / 2 * np.exp(2j * math.radians(angle))
-        at = (self.place - model.binned.corner) / model.binned.size
-        ln_r = math.log(r_e * math.sqrt(q) / self._arcsec)
-        self.start = np.array([*at, ln_r, e.real, e.imag, math.log(n)])
+        self.start = model.binned.shape_in(
+            field, dict(given) | {"r_e": self._assumed * self._arcsec}
+        )
 
     def reach(self, r_e: Any) -> Any:
         """How far from the position a galaxy of this size may lie."""

@@ -17,14 +17,14 @@ from lsbbench.evaluation.tile_trials import TileTrials
 from lsbbench.execution.checkpoints import Checkpoints
 from lsbbench.execution.dask_cluster import ClusterOptions
 from lsbbench.execution.executor import Executor
-from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.boxes import inside, whole
-from lsbbench.light.depth import depth_at, measure_depth
+from lsbbench.light.depth import depth_at
 from lsbbench.pipeline import Pipeline, Result
 from lsbbench.selectors.evidence import EvidenceSelector, stored_evidence
 from lsbbench.simulation import FieldTrials, Trials
 from lsbbench.survey.duplicates import clearance
+from lsbbench.survey.reach import depth_of
 
 MEASURED = ("x", "y", "mag", "r_e", "mu_e")
 EVIDENCE_COLUMN = "evidence"
@@ -136,7 +136,7 @@ def _run_trial(
     if job.with_baseline:
         baseline = pipeline(empty)
         tables["baseline"] = baseline.catalog[_ROW]
-        tables["depth"] = Table({"reached": _depth(baseline.field)})
+        tables["depth"] = Table({"reached": _depth(baseline)})
         if is_real:
             flipped = _search_flipped(pipeline, baseline)
             for name, rows in (
@@ -172,10 +172,10 @@ def _run_trial(
     return tables
 
 
-def _depth(prepared: Field) -> Floats:
+def _depth(result: Result) -> Floats:
     """The map; one cell of NaN if a prepare stage of the user's leaves the noise or PSF unknown."""
     try:
-        return measure_depth(prepared).reached
+        return depth_of(result).reached
     except InputError:
         return np.full((1, 1), np.nan)
 

@@ -5,12 +5,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-from astropy import units
 from astropy.table import Row, Table
 from PIL import Image
 
 from lsbbench.export.pixels import Pixels
+from lsbbench.io.images.astrometry import north_and_east
 from lsbbench.io.images.image_set import ImageSet
 from lsbbench.plots.cards import SIZE, Card, View, candidate_card, measure
 from lsbbench.plots.cutouts import cut_out, frame_for
@@ -56,15 +55,4 @@ def _view(images: ImageSet, row: Row) -> View:
     count, (x, y) = cutout.frame.count, cutout.centre
     centre = (x + 0.5) / count, (y + 0.5) / count
     picture = negative(Image.fromarray(colour_image(cutout)))
-    return View(picture, count * cutout.scale, centre, _north_and_east(images, *place[:2]))
-
-
-def _north_and_east(images: ImageSet, x: float, y: float) -> tuple[float, float] | None:
-    """In degrees counter-clockwise from +x."""
-    if images.wcs is None:
-        return None
-    here = images.wcs.pixel_to_world(x, y).icrs
-    ends = here.directional_offset_by([0, 0, 90] * units.deg, [0, 1, 1] * units.arcsec)
-    dx, dy = (axis[1:] - axis[0] for axis in images.wcs.world_to_pixel(ends))
-    north, east = np.degrees(np.arctan2(dy, dx)).tolist()
-    return (north, east) if math.isfinite(north + east) else None
+    return View(picture, count * cutout.scale, centre, north_and_east(images.wcs, *place[:2]))

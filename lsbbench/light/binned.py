@@ -1,8 +1,9 @@
 """A field at two pixels to a PSF width, on which sources are fitted and subtracted."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -174,6 +175,15 @@ class Binned:
     def corner(self) -> Floats:
         """The field's (x, y) at the centre of the first pixel."""
         return np.array([span.start + (self.size - 1) / 2 for span in reversed(self.covers)])
+
+    def shape_in(self, field: Field, row: Mapping[str, Any]) -> Floats:
+        """The shape of a catalogue's row. Where it lacks a value, it is a round exponential."""
+        defaults = {"axis_ratio": 1, "position_angle": 0, "sersic_n": 1}
+        q, angle, n = (np.nan_to_num(row.get(k, v), nan=v) for k, v in defaults.items())
+        e = (1 / q - q) / 2 * np.exp(2j * math.radians(angle))
+        at = (np.array([row["x"], row["y"]]) - field.origin - self.corner) / self.size
+        radius = row["r_e"] * math.sqrt(q) / field.pixel_scale / self.size
+        return np.array([*at, math.log(radius), e.real, e.imag, math.log(n)])
 
     def fwhm_at(self, x: float, y: float) -> float:
         """`fwhm` at a place."""

@@ -2,8 +2,9 @@
 
 import enum
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,9 @@ from lsbbench.imaging.noise import DEPTH_BOX, DEPTH_SIGMA
 from lsbbench.imaging.smoothing import smooth
 from lsbbench.light.backdrop import domes
 from lsbbench.light.bank import SIGMA_PER_RADIUS, filter_bank
-from lsbbench.light.binned import SOFTNESS, Binned, stack_level
+from lsbbench.light.binned import SOFTNESS, Binned, Source, stack_level
+from lsbbench.light.models.painter import LN_HIGHEST, LN_LOWEST
+from lsbbench.light.models.shape import LN_N
 from lsbbench.passbands import typical_colours
 
 # The width of a cell of the map, in the field's pixels. Tiles start on multiples of it.
@@ -65,9 +68,14 @@ def depth_at(cells: Floats, x: Floats, y: Floats) -> Floats:
     return np.asarray(cells[j, i], float)
 
 
-def measure_depth(field: Field) -> Depth:
-    """Map the depth of a field that any prepare stage has made ready."""
+def measure_depth(field: Field, galaxies: Iterable[Mapping[str, Any]] = ()) -> Depth:
+    """Map the depth of a field that any prepare stage has made ready.
+
+    The `galaxies` that were found in it, as rows of a catalogue, are no noise.
+    """
     binned = Binned.of(field)
+    for row in galaxies:
+        _subtract(binned, field, row)
     arcsec = field.pixel_scale * binned.size
     radius = DEPTH_BOX / math.sqrt(4 * math.pi) / SIGMA_PER_RADIUS / arcsec  # as noisy as the box
     has_data = block_sum(np.asarray(field.valid.any(0)), CELL) > 0
@@ -88,7 +96,7 @@ def measure_depth(field: Field) -> Depth:
             np.abs(np.tensordot(binned.template, binned.outskirts, 1)),
         )
     )
-    # The detector measures the noise once it has subtracted the galaxies.
+    # The detector measures the noise once it has subtracted all its fits, selected or not.
     between = replace(binned, weight=binned.weight * ~domes(binned, wide=False))
     level = filter_bank(between, radius).nearest(radius)
     pixels = 1 / np.sqrt(np.maximum(present, 1e-9))
@@ -108,3 +116,13 @@ def measure_depth(field: Field) -> Depth:
         np.where(has_data, implied, np.nan),
         np.argmax(shares, 0).astype(np.uint8),
     )
+
+
+def _subtract(binned: Binned, field: Field, row: Mapping[str, Any]) -> None:
+    mags = np.array([row.get(f"mag_{band.name}", np.nan) - band.zero_point for band in field.bands])
+    smooth_share = 1 - np.nan_to_num(row.get("knot_share", 0))
+    fluxes = np.nan_to_num(10 ** (-0.4 * mags)) * smooth_share / (binned.unit * binned.size**2)
+    if row["r_e"] > 0 and fluxes.any():
+        shape = binned.shape_in(field, row)
+        shape[LN_N] = np.clip(shape[LN_N], LN_LOWEST, LN_HIGHEST)
+        binned.subtract(Source(shape, fluxes))

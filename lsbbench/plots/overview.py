@@ -7,6 +7,7 @@ import numpy as np
 from astropy.table import Table
 
 from lsbbench.field import Field
+from lsbbench.io.images.astrometry import north_and_east
 from lsbbench.plots.canvas import (
     FAINT,
     HEADER,
@@ -139,16 +140,13 @@ def _label(panel: Page, rows: Table, bounds: list[Box], colour: str, taken: list
 
 def _compass(panel: Page, picture: Field) -> list[Box]:
     """Draw north and east in the lower right corner, and return their bounds."""
-    if picture.wcs is None or min(panel.image.size) < 240:
+    if not (angles := north_and_east(picture.wcs, 0, 0)) or min(panel.image.size) < 240:
         return []
-    here = picture.wcs.pixel_to_world(np.array([0, 1, 0]), np.array([0, 0, 1])).icrs
-    steps = (here.ra.deg[1:] - here.ra.deg[0] + 180) % 360 - 180, here.dec.deg[1:] - here.dec.deg[0]
     x, y = panel.image.width - 56, panel.image.height - 56
-    for letter, (dx, dy) in zip("EN", steps, strict=True):
-        if (length := np.hypot(dx, dy)) > 0:
-            dx, dy = dx / length, -dy / length
-            panel.line([(x, y), (x + 28 * dx, y + 28 * dy)], INK)
-            panel.text((x + 39 * dx, y + 39 * dy), letter, 13, INK, "mm", halo=True)
+    for letter, angle in zip("NE", np.radians(angles), strict=True):
+        dx, dy = np.cos(angle), -np.sin(angle)
+        panel.line([(x, y), (x + 28 * dx, y + 28 * dy)], INK)
+        panel.text((x + 39 * dx, y + 39 * dy), letter, 13, INK, "mm", halo=True)
     return [(x - 48, y - 48, x + 48, y + 48)]
 
 

@@ -6,22 +6,20 @@ import base64
 import math
 import threading
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 
 from lsbbench.catalog import Flag
 from lsbbench.imaging.arrays import Floats
+from lsbbench.io.images.astrometry import north_and_east
 from lsbbench.passbands import blue_to_red
 from lsbbench.plots import stamps
 from lsbbench.plots.cutouts import Cutout
 from lsbbench.plots.fitted import FittedRow, cut_around, fits_by_band, profile, with_model
 from lsbbench.review.candidates import Candidates, Subject
 from lsbbench.review.columns import cell
-
-if TYPE_CHECKING:
-    from astropy.wcs import WCS
 
 PANEL_PIXELS, THUMBNAIL_PIXELS, THUMBNAIL_ZOOM = 200, 96, 1.25
 CLASS_COLOURS = ((16, 19, 28), (52, 78, 150), (40, 160, 160), (130, 205, 95), (253, 231, 80))
@@ -48,7 +46,7 @@ def portrait(candidates: Candidates, row: int, zoom: float, smooth: float) -> di
         cutout = cut_around(subject.images, place, PANEL_PIXELS, zoom)
         classes = _class_image(subject, cutout)
         detections = subject.detections() if subject.detections else None
-        compass = _compass(subject.wcs, place.get("x"), place.get("y"))
+        compass = north_and_east(subject.wcs, place.get("x"), place.get("y"))
     fits = fits_by_band(values, detections, cutout.bands)
     cutout, model = with_model(cutout, fits)
 
@@ -104,17 +102,6 @@ def _class_image(subject: Subject, cutout: Cutout) -> stamps.Picture | None:
 
 def _data_url(picture: stamps.Picture) -> str:
     return f"data:image/png;base64,{base64.b64encode(stamps.png(picture)).decode()}"
-
-
-def _compass(wcs: WCS | None, x: float, y: float) -> list[float] | None:
-    """The directions of north and of east, in degrees counter-clockwise from +x."""
-    if wcs is None:
-        return None
-    sky = wcs.pixel_to_world([x, x + 1, x], [y, y, y + 1]).icrs
-    ra, dec = sky.ra.rad, sky.dec.rad
-    (east_x, east_y), (north_x, north_y) = np.sin(ra[1:] - ra[0]), dec[1:] - dec[0]
-    angles = np.degrees(np.arctan2([north_y, east_y], [north_x, east_x]))
-    return list(angles.round(1).tolist()) if np.isfinite(angles).all() else None
 
 
 def links(ra: float, dec: float, width: float) -> list[tuple[str, str]]:

@@ -26,10 +26,12 @@ from lsbbench.execution.checkpoints import packed
 from lsbbench.imaging.boxes import Box, shape_of
 from lsbbench.io.images.image_set import ImageSet
 from lsbbench.io.runs import class_maps
+from lsbbench.light.depth import depth_at
 from lsbbench.naming import place_on_sky
 from lsbbench.pipeline import Pipeline
 from lsbbench.survey.duplicates import clearance
 from lsbbench.survey.findings import Findings
+from lsbbench.survey.reach import depth_of
 from lsbbench.survey.tile_search import usable
 from lsbbench.survey.tiles import ALIGNMENT, TileOptions, cut
 
@@ -92,6 +94,14 @@ def measure(
         clusterer=lambda detections: merge_groups(detections, np.asarray(detections["object"])),
     )(field)
     catalog, detections = result.catalog, result.detections
+    depth = depth_of(result).reached
+    x, y = (
+        np.asarray(detections[axis]) - start for axis, start in zip("xy", field.origin, strict=True)
+    )
+    detections["depth"] = depth_at(depth, x, y)
+    blind = (detections["status"] == "limit") & np.isnan(detections["depth"])
+    detections["status"] = np.where(blind, "blind", detections["status"])
+    detections["limit"][blind] = np.nan
     by_band = {name: detections[detections["band"] == name] for name in field.names}
     order = np.asarray(by_band[field.names[0]]["candidate"]) - 1
     own = {name: rows[np.argsort(order)] for name, rows in by_band.items()}

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import scipy
 
+from lsbbench.detectors.sersic import FOREGROUND
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.blocks import block_sum
 from lsbbench.imaging.boxes import Box
 from lsbbench.io.images.image_set import ImageSet
-from lsbbench.light.depth import CELL, Cause, measure_depth
+from lsbbench.light.depth import CELL, Cause, Depth, measure_depth
+from lsbbench.pipeline import Result
 from lsbbench.survey.binning import binned_box
 
 # A cell is poor if it is blind, or this many magnitudes shallower than its pixel noise implies.
@@ -25,9 +27,18 @@ _CAUSES = {
 }
 
 
-def tile_reach(raw: Field, prepared: Field, core: Box) -> Floats:
+def depth_of(result: Result) -> Depth:
+    """How deep a pipeline's search reached."""
+    rows = result.catalog
+    # What a row looks like does not depend on the cut in score, which a finished run may change.
+    found = rows["looks_like"] == "dwarf" if "looks_like" in rows.colnames else rows["selected"]
+    origins = np.append("", result.detections["segmentation"])[rows["detection"]]
+    return measure_depth(result.field, rows[found & (origins != FOREGROUND)])
+
+
+def tile_reach(raw: Field, result: Result, core: Box) -> Floats:
     """The maps of a `Reach` for the `core` of a tile, which is in the tile's own pixels."""
-    maps = [*measure_depth(prepared), block_sum(np.asarray(raw.valid.any(0)), CELL)]
+    maps = [*depth_of(result), block_sum(np.asarray(raw.valid.any(0)), CELL)]
     return np.array(maps, np.float32)[:, *binned_box(core, CELL)]
 
 

@@ -76,7 +76,7 @@ def search_tile(pipeline: Pipeline, job: TileJob) -> bytes:
     arrays = Findings.of(result.catalog, result.detections).to_arrays()
     arrays["classes"] = np.frombuffer(class_maps.pack(result.segmentations, box, core), np.uint8)
     arrays |= _binned(raw, result, job)
-    arrays["reach"] = tile_reach(raw, result.field, inside(core, box))
+    arrays["reach"] = tile_reach(raw, result, inside(core, box))
     if job.residual:
         planes = enumerate(_prepared_pixels(result.field, inside(core, box)))
         arrays |= {f"prepared_{band}_": plane for band, plane in planes}

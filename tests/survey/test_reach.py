@@ -23,7 +23,7 @@ PIXEL_DEG2 = (SCALE / 3600) ** 2
 def pretend(monkeypatch, loss):
     """Make the depth 30 less `loss`, which has a value for each cell of the full image."""
 
-    def measure(field):
+    def measure(field, galaxies):
         (x, y), (rows, columns) = np.array(field.origin) // 16, -(-np.array(field.shape) // 16)
         lost = loss[y : y + rows, x : x + columns]
         cause = np.where(np.isnan(lost), Cause.BRIGHT_LIGHT, Cause.UNEVEN_SKY)

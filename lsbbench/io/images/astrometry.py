@@ -143,6 +143,17 @@ def wcs_pixel_scale(wcs: WCS) -> float:
     return float(np.sqrt(abs(np.linalg.det(wcs.pixel_scale_matrix))) * 3600)
 
 
+def north_and_east(wcs: WCS | None, x: float, y: float) -> tuple[float, float] | None:
+    """Their directions at a pixel, in degrees counter-clockwise from +x; None if unknown."""
+    if wcs is None:
+        return None
+    sky = wcs.pixel_to_world([x, x + 1, x], [y, y, y + 1]).icrs
+    ra, dec = sky.ra.rad, sky.dec.rad
+    (east_x, east_y), (north_x, north_y) = np.sin(ra[1:] - ra[0]), dec[1:] - dec[0]
+    north, east = np.degrees(np.arctan2([north_y, east_y], [north_x, east_x])).round(1).tolist()
+    return (north, east) if np.isfinite(north + east) else None
+
+
 def unit_vectors(ra: Floats, dec: Floats) -> Floats:
     """A row of (x, y, z) for each position, which is in degrees."""
     ra, dec = np.radians(ra), np.radians(dec)
