@@ -29,7 +29,7 @@ TASTE_SCALE, TASTE_OFFSET, TASTE_SPREAD = 0.5, 3.0, 2.0
 # A taste must make the verdicts this much more probable, in ln, to be believed.
 TASTE_EVIDENCE = 4.0
 # How much a mock counts, beside a verdict.
-MOCK_WEIGHT = 0.1
+MOCK_WEIGHT = 0.3
 FOLDS = 5
 # With fewer verdicts of a kind nothing can be cross-validated.
 FEWEST = 5
