@@ -143,7 +143,7 @@ CANDIDATES = {
     "ra": Spec("deg", "ICRS right ascension"),
     "dec": Spec("deg", "ICRS declination"),
     "score": Spec("", "higher for a surer LSB galaxy; rows that a hard rule rejected rank last"),
-    "selected": Spec("", "the verdict", False),
+    "selected": Spec("", "whether the pipeline accepts it", False),
     "mag": Spec("mag", "total magnitude in the reference band"),
     "mu_e": Spec(_SB, "mean surface brightness inside r_e, reference band"),
     "mu_0": Spec(_SB, "central surface brightness, reference band"),
@@ -170,7 +170,8 @@ MEASURED = {
     "status": Spec("", "free, centred, held, limit, blind, no_data, outside or failed", ""),
     "offset": Spec("arcsec", "distance of the fit's centre from the given position"),
     "limit": Spec("mag", "where nothing is seen, the galaxy is fainter than this; reference band"),
-    "mu_e_limit": Spec(_SB, "the same limit, as a mean surface brightness inside r_e"),
+    "r_e_limit": Spec("arcsec", "the half-light radius that the limit assumes"),
+    "mu_e_limit": Spec(_SB, "the same limit, as a mean surface brightness inside that radius"),
     "neighbour_mag": Spec("mag", "with a limit: the brightest source that was subtracted there"),
 }
 MEASURED_PER_BAND = {

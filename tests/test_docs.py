@@ -162,7 +162,7 @@ def test_the_tutorial_leads_to_a_reviewed_catalogue_and_its_counts(tmp_path, mon
     assert galaxies["completeness"].mask.sum() < 2
     assert 0 < galaxies["completeness"].max() <= 1
     about = Table.read("run/counts/counts.ecsv").meta
-    assert about["left_out"]["rejected by eye"] == 1
+    assert about["left_out"]["not confirmed by eye"] == 1
     selected = Table.read("run/catalog.fits")["selected"].sum()
     assert about["total"]["found"] + sum(about["left_out"].values()) == selected
     assert 0 < about["total"]["found"] <= about["total"]["number_high"]

@@ -55,7 +55,8 @@ def report(outcome: Outcome) -> None:
             ]
             for row in table
         ]
-        say(f"\n{title}", "bold")
+        beyond = f", also beyond the sample's {by}" * (by in about["sample"])
+        say(f"\n{title}{beyond}", "bold")
         show_table([by, "found", *extra, "completeness", "number", heading], rows)
     eye = f", and the eye's from {about['judged_mocks']} blind mocks" * bool(about["judged_mocks"])
     say(f"Intervals are 68 %. The completeness is from {about['selection']}{eye}.")

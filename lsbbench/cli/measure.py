@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from astropy.table import Row
@@ -9,6 +10,7 @@ from astropy.table import Row
 from lsbbench.catalog import BEST_SHOWN
 from lsbbench.cli.jobs import Command, SweptJob
 from lsbbench.cli.messages import figure, say, show_table
+from lsbbench.cli.words import from_run, sort_words
 from lsbbench.io.runs.folder import LOG
 from lsbbench.io.runs.writers import read_written
 from lsbbench.survey.finished import CATALOG
@@ -29,7 +31,10 @@ STATUSES = {
 
 def main(argv: Sequence[str]) -> int:
     """Run the command."""
-    return Command(measure_job, report, compare, KEYS).run(argv)
+    words = from_run(sort_words(argv), "A run's folder stands for one setting")
+    literals = {key: value for key, value in words.request.literals.items() if key != "run"}
+    words = replace(words, request=replace(words.request, literals=literals))
+    return Command(measure_job, report, compare, KEYS).run(words)
 
 
 def report(outcome: Outcome) -> None:
@@ -52,6 +57,8 @@ def report(outcome: Outcome) -> None:
         for row in catalog[:BEST_SHOWN]
     ]
     show_table(["id", "name", "status", "mag", "mu_e", "r_e (″)", "offset (″)"], rows)
+    if len(catalog) > BEST_SHOWN:
+        say(f"These are the first {BEST_SHOWN} rows.")
     if len(doubtful := catalog["name"][catalog["neighbour_mag"] < catalog["limit"]]):
         say(
             f"Warning: at {len(doubtful)} position(s), such as {doubtful[0]}, a source brighter "

@@ -196,6 +196,10 @@ class Sweep:
             say("Quote the figures on new mocks: the search also chose whatever was lucky.")
             if not objective.is_met(list(rows.values())[1]):
                 _warn("On the new mocks, the best settings miss a limit, or lack a metric.")
+        if len(rows) > 2 and objective.cost(list(rows.values())[2]) < objective.cost(
+            list(rows.values())[1]
+        ):
+            _warn("On the new mocks, the settings that the sweep started from do better.")
         say(f"To use them: experiments={shlex.quote(str(path))}")
         names = [name + suffix for name in objective.metrics for suffix in ("", "_err")]
         return {f"{prefixes[row]}.{k}": of[k] for row, of in rows.items() for k in names if k in of}

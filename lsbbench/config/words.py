@@ -37,6 +37,7 @@ def request_of(words: Sequence[str], multirun: bool = False) -> Request:
     files, overrides, literals = [], [], dict[str, Any]()
     for word in words:
         key, equals, value = word.partition("=")
+        key = "centre" if key == "center" else key
         is_key = equals and re.fullmatch(r"[+~]*[A-Za-z_][\w./@]*", key)
         if _is_file(word) or not (is_key or (word.startswith("~") and "/" not in word)):
             files.append(word)

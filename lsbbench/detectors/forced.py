@@ -33,6 +33,8 @@ SIZE_FACTOR = 3.0
 UNRESOLVED = 2.0
 # In half-light radii: a fit this near may have taken light from a galaxy that was not seen.
 SHARING = 1.5
+# And the position of one this near may be wrong.
+MISPLACED = 3.0
 MICROJANSKY = 23.9  # in AB magnitudes
 Row = dict[str, Any]
 
@@ -116,7 +118,7 @@ class _Target:
 
     def reach(self, r_e: Any) -> Any:
         """How far from the position a galaxy of this size may lie."""
-        own = r_e / 4 if math.isnan(self.size) else np.minimum(r_e, self.size) / 2
+        own = r_e / 2 if math.isnan(self.size) else np.minimum(r_e, self.size)
         return np.maximum(self._options.radius / self._arcsec, own)
 
     def merit(self, galaxy: Galaxy) -> tuple[bool, float] | None:
@@ -216,10 +218,12 @@ class _Target:
     def _brightest_neighbour(self) -> Floats:
         """The fluxes of the brightest source that was subtracted near the place, or over it."""
         model = self._model
-        sure = [g for g in model.galaxies if g.subtracted and g.snr >= self._least_snr]
-        rows = np.vstack([model.sources, *(np.concatenate(g.fit.source) for g in sure)])
-        distance = np.hypot(*(rows[:, PLACE] - self.start[PLACE]).T)
-        near = distance < np.maximum(self.reach(0), np.exp(rows[:, LN_R]))
+        sure = [g.fit.source for g in model.galaxies if g.subtracted and g.snr >= self._least_snr]
+        rows = np.vstack([model.sources, *map(np.concatenate, sure)])
+        distance, radius = np.hypot(*(rows[:, PLACE] - self.start[PLACE]).T), np.exp(rows[:, LN_R])
+        # A galaxy of the right size is meant if the position is poor, so it counts from further.
+        may_be_meant = np.abs(np.log(radius / self._assumed)) < math.log(SIZE_FACTOR)
+        near = distance < np.maximum(self.reach(0), np.where(may_be_meant, MISPLACED, 1) * radius)
         fluxes = np.vstack([np.zeros(len(model.binned.unit)), rows[near, SHAPE:]])
         return np.asarray(fluxes[(fluxes @ model.binned.template).argmax()])
 

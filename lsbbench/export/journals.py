@@ -16,7 +16,7 @@ from lsbbench.io.tables.spelling import ascii_name, ascii_text
 # What a printed table has room for, unless ``columns`` says otherwise.
 PRINTED = re.compile(
     r"name|ra|dec|mag|mu_e|r_e|colour_(?!gradient_|.*_dered$).*|distance|abs_mag|r_e_kpc"
-    r"|limit|log_mass|known|verdict|note_.*|status|lost_at"
+    r"|limit|r_e_limit|log_mass|known|verdict|note_.*|status|lost_at"
 )
 _HEADINGS = {
     "name": "Name",
@@ -24,6 +24,7 @@ _HEADINGS = {
     "dec": "Decl.",
     "mag": "$m_{BAND}$",
     "limit": "limit of $m_{BAND}$",
+    "r_e_limit": "its $r_e$",
     "mu_e": r"$\langle\mu\rangle_{e,BAND}$",
     "r_e": "$r_e$",
     "axis_ratio": "$b/a$",
@@ -117,6 +118,8 @@ def write_mrt(table: Table, path: Path) -> None:
         elif values.dtype.kind == "f":
             blank, form = ~np.isfinite(values), _number_format(name, values)
             values = np.where(blank, 0, values).astype(float)
+            if blank.all():  # as a number, astropy would describe it as having no width
+                values, blank, form = np.full(len(values), " "), ~blank, None
         elif values.dtype.kind not in "iu":
             values = np.array([_one_line(cell) or " " for cell in texts(values)])
         plain[_one_line(name).replace(" ", "_")] = (MaskedColumn if blank.any() else Column)(

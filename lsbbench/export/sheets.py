@@ -21,7 +21,8 @@ _BLANK = View(Image.new("RGB", (SIZE, SIZE), WHITE), math.nan, (0.5, 0.5))
 
 def candidate(row: Row, view: View) -> Card:
     """A row of the catalogue, tagged with what the export has learnt of it."""
-    forms = {"r_e": "rₑ {:.1f}″", "mu_e": "μₑ {:.1f}", "mag": "m {:.1f}"}
+    forms = {"r_e": "rₑ {:.1f}″", "mu_e": "μₑ {:.1f}", "mag": "m {:.1f}", "limit": "m > {:.1f}"}
+    forms.pop("limit" if measure(row, "mag", 0) else "mag")
     detail = "  ".join(forms[key].format(row[key]) for key in forms if measure(row, key, 0))
     flags = {"udg": "UDG", "new": "new"}
     tags = [str(row[key]) for key in ("known", "verdict") if key in row.colnames and row[key]]

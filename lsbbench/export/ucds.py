@@ -39,6 +39,11 @@ _EXACT = {
     "confirmed": "meta.code",
     "limit": "phot.mag;stat.min",
     "mu_e_limit": "phot.mag.sb;stat.min",
+    "r_e_limit": "phys.angSize.smajAxis",
+    "neighbour_mag": "phot.mag",
+    "offset": "pos.angDistance",
+    "depth": "phot.mag.sb;stat.max",
+    "amended": "meta.code",
     "ebv": "phot.color.excess",
     "distance": "pos.distance",
     "log_mass": "phys.mass",
@@ -64,6 +69,7 @@ _PREFIXED = {
     "colour_": "phot.color",
 }
 _BANDED = {"mag_": "phot.mag", "abs_mag_": "phys.magAbs", "mu_0_": "phot.mag.sb"}
+_BANDED |= {"flux_": "phot.flux.density"}
 _BANDED |= {"limit_": "phot.mag;stat.min", "extinction_": "phys.absorption.gal"}
 # The IVOA's divisions of the spectrum, by their upper ends in nm.
 _SPECTRUM = {

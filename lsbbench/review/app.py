@@ -138,7 +138,10 @@ def _edition_routes(session: Session) -> APIRouter:
             if click.what == "restore":
                 session.unfit(within(row))
             else:
-                row = session.fit(within(row), click.x, click.y, add=click.what == "add")
+                try:
+                    row = session.fit(within(row), click.x, click.y, add=click.what == "add")
+                except InputError as error:
+                    raise HTTPException(422, str(error)) from None
         return _json(
             {"edition": session.edition, "row": row, "rows": len(session.candidates.catalog)}
         )

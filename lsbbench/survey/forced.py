@@ -108,14 +108,17 @@ def measure(
     reference = own[field.names[0]]
     limit, r_e, q = (np.asarray(reference[name]) for name in ("limit", "r_e", "axis_ratio"))
     reference["mu_e_limit"] = mean_surface_brightness(limit, r_e, q)
+    reference["r_e_limit"] = np.where(reference["status"] == "limit", r_e, np.nan)
     for name, spec in (MEASURED | {"depth": DEPTH}).items():
         catalog[name] = _column(reference[name], spec)
     for band, (name, spec) in itertools.product(field.names, MEASURED_PER_BAND.items()):
         about = replace(spec, description=spec.description.format(band))
         catalog[name.format(band)] = _column(own[band][name.replace("_{}", "")], about)
-    assumed = ~np.isin(catalog["status"], ["free", "centred"])
-    unturned = assumed & np.isnan(job.targets["position_angle"])[np.argsort(order)]
-    catalog["position_angle_sky"][unturned] = np.nan
+    # What was only assumed must not pass for a measurement.
+    unseen = ~np.isin(catalog["status"], ["free", "centred", "held"])
+    for name in (*SHAPE_COLUMNS, "scale_length", "position_angle_sky"):
+        catalog[name][unseen] = np.nan
+    catalog["position_angle_sky"][catalog["axis_ratio"] > 0.9999] = np.nan
     detections.remove_columns(_OF_DETECTIONS)
     # The user has chosen these rows. The score and looks_like still say what the selector thinks.
     catalog["selected"][:] = catalog["status"] != "no_data"

@@ -40,7 +40,10 @@ class DepthMap:
 def depth_maps(search: Search) -> dict[str, DepthMap]:
     """Each field's map, by name."""
     if DEPTH not in search.manifest["files"]:
-        raise InputError(f"{search.folder} has no map of its depth. Search the images again.")
+        raise InputError(
+            f"{search.folder} has no map of the searched area. Only today's `lsbbench detect` "
+            "writes one."
+        )
     try:
         with fits.open(search.folder / DEPTH, memmap=False) as hdus:
             images = [hdu for hdu in hdus if hdu.data is not None]

@@ -182,10 +182,15 @@ def census_tables(
             f"{unjudged} of the {inside.sum()} galaxies of the sample have no verdict. Any false "
             "detection among them is counted, and corrected, as a galaxy."
         )
-    if eye is None and left_out["rejected by eye"]:
+    if eye is None and left_out["not confirmed by eye"]:
         remarks.append(
             "The counts assume that no real galaxy was rejected by eye. To measure how many are, "
             "review with review.mocks=N."
+        )
+    if (search.config["selector"].get("model") or {}).get("taste"):
+        remarks.append(
+            "The learned score prefers some kinds of galaxy, and the correction makes up for every "
+            "kind among the mocks. To count only yours, measure the completeness with such mocks."
         )
     for remark in remarks:
         log.warning("%s", remark)
@@ -232,7 +237,7 @@ def _galaxies(catalog: Table) -> tuple[Table, dict[str, int]]:
     catalog["judged"] = catalog["n_verdicts"] > 0
     rejected, selected = catalog["judged"] & ~catalog["confirmed"], catalog["selected"]
     left_out = {
-        "rejected by eye": selected & rejected,
+        "not confirmed by eye": selected & rejected,
         "confirmed but not selected, for which the correction stands": catalog["confirmed"]
         & ~selected,
         "on blind sky, or without a fit": selected & ~rejected & ~_usable(catalog),

@@ -35,6 +35,8 @@ log = logging.getLogger(__name__)
 
 # The selector's options that change only what is made of the stored evidence.
 FREE_OPTIONS = ("model", "min_score")
+# Folders in a run that follow from its score.
+_DERIVED = ("export", "counts")
 _INCIDENTAL = ("run", "out", "overwrite", "workers", "cluster")
 
 
@@ -92,6 +94,8 @@ def rescore_job(config: Config, run_log: RunLog) -> Outcome:
             redraw_overview(search, catalog, scratch / OVERVIEW)
     if "residual" in search.config.get("maps", ()):
         log.warning("The residual images still lack the galaxies that were selected before.")
+    if stale := [str(out / name) for name in _DERIVED if (out / name).is_dir()]:
+        log.warning("%s: this is of the earlier score and ids. Make it again.", " and ".join(stale))
     was = search.manifest["summary"]["metrics"]["selected"]
     return Outcome(out, summary, notes=[f"The earlier score selected {was}.", *note])
 
@@ -110,8 +114,8 @@ def _require_only_the_score_differs(search: Search, config: Config) -> None:
 def _copy(run: Path, out: Path) -> None:
     if out.resolve().is_relative_to(run.resolve()) or (out.is_dir() and any(out.iterdir())):
         raise InputError(f"out={out} must be a new folder, outside {run}.")
-    try:  # exports and counts are of the earlier score
-        skipped = shutil.ignore_patterns(".*", "export", "counts")
+    try:
+        skipped = shutil.ignore_patterns(".*", *_DERIVED)
         shutil.copytree(run, out, ignore=skipped, dirs_exist_ok=True)
     except OSError as error:
         raise InputError(f"Can't copy {run} to out={out}: {error.strerror or error}.") from None

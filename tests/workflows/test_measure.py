@@ -67,6 +67,9 @@ def test_each_row_gets_a_fit_a_limit_or_a_reason_and_can_be_reviewed_and_exporte
     assert list(Candidates.of_search(Search.open("run")).catalog["id"]) == [1, 3, 4, 5, 6]
     assert main(["export", "run", "rows=all", "cutouts=true", "sheets=true", "distance=10"]) == 0
     assert list(Table.read("run/export/catalog.fits")["id"]) == [1, 2, 3, 4, 5, 6]
+    assert main(["export", "run", "format=mrt"]) == 0
+    assert len(Table.read("run/export/catalog.mrt", format="ascii.mrt")) == 4
+    assert "F0." not in Path("run/export/catalog.mrt").read_text()
     assert main(["counts", "run"]) == 2
 
 
@@ -78,6 +81,14 @@ def test_a_held_shape_is_the_tables_with_its_angle_east_of_north():
     held = rows["x", "y", "r_e", "axis_ratio", "position_angle"][0]
     assert_allclose(list(held), [*FLAT, 14 * SCALE, 0.4, 30], rtol=1e-3)
     assert_allclose(rows["mag"], diffuse.magnitude(np.array([900, 300])), atol=0.12)
+
+
+def test_a_galaxy_beside_a_poor_position_is_measured_or_named():
+    table = Table({"x": CLEAR[0] + np.array([8, 22]), "y": [CLEAR[1]] * 2, "r_e": [10 * SCALE] * 2})
+    rows = lsbbench.measure(FILES, table, "measure.radius=1").catalog
+    assert list(rows["status"]) == ["free", "limit"]
+    assert_allclose([rows["mag"][0], rows["neighbour_mag"][1]], diffuse.magnitude(1500), atol=0.15)
+    assert (np.isnan(rows["r_e"][1]), rows["r_e_limit"][1]) == (True, pytest.approx(10 * SCALE))
 
 
 def test_the_errors_of_blank_places_are_honest():

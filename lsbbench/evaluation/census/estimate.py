@@ -5,7 +5,6 @@ a smooth density of true galaxies, fitted to the catalogue through the completen
 That undoes the bias which scatter gives to steep counts.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
@@ -115,11 +114,9 @@ class Census:
         spare = 1 / max(typical, self.least)
         means = (rates * weight).sum(0) + np.outer([0, spare], rng.exponential(size=DRAWS))
         densities = np.array(list(map(np.quantile, means, QUANTILES))) / (area or np.nan)
-        # The number that is there is whole. Its draws are spread over their units, so that an
-        # interval of a few whole numbers holds about as often as it should.
         missed = (rates * (weight - 1)).sum(0) + (spare - 1) * rng.gamma(0.5, size=DRAWS)
-        there = counted.sum(0) + rng.poisson(np.maximum(missed, 0)) + rng.uniform(-0.5, 0.5, DRAWS)
-        low, high = np.quantile(there, QUANTILES)
+        there = counted.sum(0) + rng.poisson(np.maximum(missed, 0))
+        whole = np.quantile(there, QUANTILES, method="nearest")
 
         def columns(name: str, middle: float, low: float, high: float) -> dict[str, float]:
             values = middle, min(low, middle), max(high, middle)
@@ -129,7 +126,7 @@ class Census:
         return (
             {"found": int((inside(self.measured) & here).sum())}
             | {"completeness": float(belief.sum() / number) if belief.sum() > 0.5 else typical}
-            | columns("number", number, math.ceil(low), math.floor(high))
+            | columns("number", number, *whole)
             | columns("density", number / (area or np.nan), *densities)
             | {"lower_limit": is_limit}
         )
