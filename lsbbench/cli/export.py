@@ -16,6 +16,7 @@ from lsbbench.config.compose import compose
 from lsbbench.errors import InputError
 from lsbbench.export.contents import Contents, ExportOptions
 from lsbbench.export.folder import RECORD
+from lsbbench.review.amendments import Amended
 from lsbbench.settings.options import from_mapping
 from lsbbench.survey.finished import Search
 from lsbbench.workflows.export import export_job
@@ -53,7 +54,7 @@ def main(argv: Sequence[str]) -> int:
     folder = Path(places.out).expanduser() if places.out else search.folder / "export"
     with logging_to_user(words.verbose) as log:
         contents = export_job(search, options, folder, places.overwrite, log)
-    report(contents, len(search.catalog), options, folder)
+    report(contents, len(Amended.of(search).catalog), options, folder)
     return PARTIAL if contents.unreadable else 0
 
 

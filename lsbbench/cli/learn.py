@@ -17,6 +17,14 @@ from lsbbench.workflows.jobs import RunOptions
 from lsbbench.workflows.learn import learn_job
 from lsbbench.workflows.run_log import logging_to_user
 
+_TASTES = {
+    "colour": ("bluer", "redder"),
+    "size": ("smaller", "larger"),
+    "roundness": ("flatter", "rounder"),
+    "concentration": ("less concentrated", "more concentrated"),
+    "nucleus": ("non-nucleated", "nucleated"),
+}
+
 
 def main(argv: Sequence[str]) -> int:
     """Run the command."""
@@ -44,8 +52,8 @@ def report(record: dict[str, Any]) -> None:
     say(f"Learned from {wanted} wanted and {unwanted} unwanted rows, and {mocks} mocks.", "bold")
     if not mocks:
         say("Mocks keep faint galaxies from being unlearned: `lsbbench completeness` makes some.")
-    if taste := [f"{way} ev_{name}" for name, way in record["taste"].items()]:
-        say(f"Among galaxies, your verdicts favour {' and '.join(taste)}.")
+    if taste := [_TASTES[name][way == "higher"] for name, way in record["taste"].items()]:
+        say(f"Your verdicts favour {' and '.join(taste)} galaxies.")
     rows = []
     if figures := record["cross_validation"]:
         names = {

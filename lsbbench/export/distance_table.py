@@ -14,7 +14,7 @@ from lsbbench.errors import InputError
 from lsbbench.imaging.arrays import Floats
 from lsbbench.io.tables.cells import at_fault, numbers, plain_name, texts
 from lsbbench.io.tables.reader import read_table
-from lsbbench.io.tables.spelling import as_seen
+from lsbbench.io.tables.spelling import ascii_name
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ def read_distances(path: Path, catalog: Table, radius: float) -> Floats:
     elif key:
         entries: dict[str, list[int]] = {}
         for number, text in enumerate(texts(table[named[key]][given])):
-            entries.setdefault(as_seen(text).removesuffix(".0"), []).append(number)
+            entries.setdefault(ascii_name(text).removesuffix(".0"), []).append(number)
         matches = [entries.get(text, []) for text in texts(catalog[key])]
     else:
         raise InputError(

@@ -159,7 +159,8 @@ def _latex_cells(name: str, column: Column) -> list[str]:
     if values.dtype.kind not in "iuf":
         return [latex_text(text) for text in texts(column)]
     form = _number_format(name, values, 2) if values.dtype.kind == "f" else "d"
-    cells = (f"${value:{form}}$" if np.isfinite(value) else "" for value in values.tolist())
+    sign = ">" if re.fullmatch(r"limit(_.*)?|mu_e_limit", name) else ""
+    cells = (f"${sign}{value:{form}}$" if np.isfinite(value) else "" for value in values.tolist())
     return [re.sub(r"\.?0*e\+?(-?)0*(\d+)", r"\\times 10^{\1\2}", cell) for cell in cells]
 
 

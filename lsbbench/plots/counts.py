@@ -6,7 +6,7 @@ import numpy as np
 from astropy.table import Table
 
 from lsbbench.plots.figures import Figure
-from lsbbench.plots.journal import COLOURS, COLUMN, label_axes, new_figure
+from lsbbench.plots.journal import COLOURS, COLUMN, label_axes, new_figure, plain_ticks
 
 _AXES = {
     "abs_mag": ("cumulative", "$M_{{{band}}}$ (mag)", "number brighter than $M$"),
@@ -32,7 +32,11 @@ def counts_figure(table: Table) -> Figure:
         found /= table.meta["area_deg2"]
 
     look: dict[str, Any] = {"color": COLOURS[0], "ms": 4, "ls": ""}
-    is_limit, is_empty = np.isnan(value) & (low > 0), (low == 0) & (found == 0) & (high > 0)
+    is_limit, is_empty = (
+        np.isnan(value) & (found > 0),
+        (found == 0) & (high > 0) & (low < high / 30),
+    )
+    is_limit &= low > 0
     point = (value > 0) & ~is_empty
     errors = np.array([value - low, high - value])[:, point]
     axes.errorbar(x[point], value[point], errors, marker="o", lw=0.9, label="corrected", **look)
@@ -42,11 +46,16 @@ def counts_figure(table: Table) -> Figure:
     axes.plot(x[found > 0], found[found > 0], "x", color="0.4", ms=4, mew=0.8, label="found")
     if (point | is_limit | is_empty | (found > 0)).any():
         axes.set_yscale("log")
+        plain_ticks(axes.yaxis)
     if x_label:
         axes.set_xlabel(x_label.format(band=band))
+        axes.locator_params("x", nbins=6)
     else:
         label_axes(axes, by if by == "r_e" else f"{by}_{band}")
     margin = 0.04 * np.ptp(edges) * (by == "abs_mag")
     axes.set(xlim=(edges[0], edges[-1] + margin), ylabel=y_label)
+    forms = {"r_e": r"$r_e$ {:g}″ to {:g}″", "mu_e": r"$\langle\mu\rangle_e$ {:g} to {:g}"}
+    sample = (text.format(*table.meta["sample"][key]) for key, text in forms.items() if key != by)
+    axes.set_title(", ".join(sample), size=7)
     figure.legend(loc="outside upper center", ncols=4, handletextpad=0, columnspacing=0.6)
     return figure

@@ -77,8 +77,9 @@ class Amended(Search):
             np.full(len(amended), "", "U5"), description=AMENDED.description
         )
         for row, fit in fits.items():
-            for name in (fit["row"].keys() & amended.colnames) - {*_KEPT}:
-                _put(amended, name, row, fit["row"][name])
+            values = fit["row"] | {"offset": None}  # a click is no given position
+            for name in (values.keys() & amended.colnames) - {*_KEPT}:
+                _put(amended, name, row, values[name])
             amended["amended"][row] = "refit" if row < count else "added"
             amended["detection"][row] = start = len(known) + len(new) + 1
             link = {

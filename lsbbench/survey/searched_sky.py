@@ -41,8 +41,8 @@ def depth_maps(search: Search) -> dict[str, DepthMap]:
     """Each field's map, by name."""
     if DEPTH not in search.manifest["files"]:
         raise InputError(
-            f"{search.folder} has no map of the searched area. Only today's `lsbbench detect` "
-            "writes one."
+            f"{search.folder} has no map of the searched area: it is a run of `lsbbench measure`, "
+            "or a search by lsbbench 0.1."
         )
     try:
         with fits.open(search.folder / DEPTH, memmap=False) as hdus:

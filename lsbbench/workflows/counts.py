@@ -41,6 +41,8 @@ from lsbbench.workflows.storage import Storage
 log = logging.getLogger(__name__)
 
 KEYS = ("run", "selection", "centre", "distance", "counts")
+# A warning says so if a smaller share of the circle around a host was searched.
+COVERED = 0.8
 
 
 @dataclass(frozen=True)
@@ -156,7 +158,7 @@ def census_tables(
     if host.centre and host.distance:
         centre = Centre.of(host.centre, search, sky)
         kpc = [1000 * host.distance * centre.radians_to(each) for each in (vars(sky), catalog)]
-        edges = np.linspace(0, options.radius or kpc[0].max() * 1.001, options.rings + 1)
+        edges = np.linspace(0, options.radius or _round_up(kpc[0].max()), options.rings + 1)
         zones = [np.searchsorted(edges, each, "right") - 1 for each in kpc]
     near, catalog["zone"] = zones[0] < len(edges) - 1, zones[1]
     if not near.any():
@@ -174,6 +176,14 @@ def census_tables(
             census, sample, options, host.distance
         )
         tables["radial_profile"] = made.radial_profile(census, sample, edges, host.distance)
+
+        if (
+            covered := np.average(tables["radial_profile"]["covered"], weights=np.diff(edges**2))
+        ) < COVERED:
+            remarks.append(
+                f"Only {100 * covered:.0f} % of the circle of {edges[-1]:g} kpc was searched. The "
+                "luminosity function is of that part alone; counts.radius sets a smaller circle."
+            )
 
     inside = made.within(sample)(census.measured)
     left_out["outside the sample"] = int((~inside).sum())
@@ -226,6 +236,11 @@ def _measurement(search: Search, source: str | None) -> tuple[SelectionFunction,
             "overwrite=true."
         )
     return selection, mocks
+
+
+def _round_up(value: float) -> float:
+    step = 10.0 ** math.floor(math.log10(max(value, 1e-9))) / 2
+    return step * (value // step + 1)
 
 
 def _usable(table: Table, suffix: str = "") -> Mask:

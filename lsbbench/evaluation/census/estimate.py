@@ -1,8 +1,8 @@
 """The number of galaxies in a bin: each one found stands for 1 / completeness of its kind.
 
 A galaxy's true values are uncertain, so it is shared among the bins by its posterior. The prior is
-a smooth density of true galaxies, fitted to the catalogue through the completeness and the scatter.
-That undoes the bias which scatter gives to steep counts.
+a smooth density of true galaxies, estimated from the catalogue through the completeness and the
+scatter. That undoes the bias which scatter gives to steep counts.
 """
 
 from collections.abc import Callable
@@ -11,10 +11,9 @@ from typing import Any, Self
 
 import numpy as np
 from astropy.table import Table
-from scipy.optimize import minimize
-from scipy.special import logsumexp, softmax
+from scipy.ndimage import gaussian_filter
 
-from lsbbench.evaluation.census.reach import Reach
+from lsbbench.evaluation.census.reach import STEPS, Reach
 from lsbbench.evaluation.census.scatter import Scatter, coordinates
 from lsbbench.evaluation.selection import SelectionFunction
 from lsbbench.imaging.arrays import Floats, Ints, Mask
@@ -22,6 +21,9 @@ from lsbbench.imaging.arrays import Floats, Ints, Mask
 # True values tried for each galaxy; and the draws from which intervals are read.
 SAMPLES, DRAWS = 96, 1600
 QUANTILES, ENDS = (0.1587, 0.8413), ("", "_low", "_high")
+# The prior is smoothed over this much in ln r_e and in mag, and made in so many steps. It starts
+# with some galaxies spread evenly, so that a few real ones can't shape it.
+SMOOTHING, EM_STEPS, EVEN_GALAXIES = (0.25, 0.4), 3, 10
 # A bin is only a lower limit if more than this share of it can't be corrected.
 MOST_LOST = 0.05
 # Says which (..., 3) `coordinates` lie in a bin.
@@ -113,7 +115,8 @@ class Census:
         rates = rng.gamma(ends[:, -1:], size=picks.shape)
         spare = 1 / max(typical, self.least)
         means = (rates * weight).sum(0) + np.outer([0, spare], rng.exponential(size=DRAWS))
-        densities = np.array(list(map(np.quantile, means, QUANTILES))) / (area or np.nan)
+        # Slivers of galaxies from other bins set no lower limit.
+        densities = np.array(list(map(np.quantile, means, QUANTILES))).round(1) / (area or np.nan)
         missed = (rates * (weight - 1)).sum(0) + (spare - 1) * rng.gamma(0.5, size=DRAWS)
         there = counted.sum(0) + rng.poisson(np.maximum(missed, 0))
         whole = np.quantile(there, QUANTILES, method="nearest")
@@ -147,26 +150,20 @@ class Census:
 
 
 def _posterior(true: Floats, likelihood: Floats, reach: Reach, seen: Floats) -> Floats:
-    """Fit a density whose log is quadratic in ln r_e and mu_e, and weigh each sample with it.
+    """Estimate the density of true galaxies, by smoothed EM steps, and weigh each sample with it.
 
     `seen` is the area in which the galaxies of each cell are found.
     """
-    centres = np.column_stack(reach.grid.centres)
+    cell, shape = reach.grid.cell(true), (len(reach.grid.ln_r), len(reach.grid.mu_e))
 
-    def terms(points: Floats) -> Floats:
-        t, mu = np.moveaxis((points[..., :2] - centres.mean(0)) / centres.std(0), -1, 0)
-        return np.stack([t, mu, t * t, mu * mu, t * mu], -1)
+    def smoothed(values: Any) -> Floats:
+        widths = np.divide(SMOOTHING, STEPS)
+        return np.asarray(gaussian_filter(values.reshape(shape), widths, mode="constant").ravel())
 
-    own, everywhere, spread = terms(true), terms(centres), np.array([3, 3, 0.7, 0.7, 0.7])
-    ln_likelihood, ln_seen = np.log(likelihood + 1e-300), np.log(seen + 1e-30)
-
-    def cost(p: Floats) -> tuple[float, Floats]:
-        each, total = ln_likelihood + own @ p, ln_seen + everywhere @ p
-        value = (
-            len(own) * logsumexp(total) - logsumexp(each, 1).sum() + ((p / spread) ** 2).sum() / 2
-        )
-        slopes = len(own) * softmax(total) @ everywhere - np.tensordot(softmax(each, 1), own, 2)
-        return float(value), slopes + p / spread**2
-
-    best = minimize(cost, np.zeros(5), jac=True, method="L-BFGS-B").x
-    return np.asarray(softmax(ln_likelihood + own @ best, 1))
+    exposure = smoothed(seen) + 1e-3 * seen.max() + 1e-30
+    belief = likelihood / likelihood.sum(1, keepdims=True)
+    for _ in range(EM_STEPS):
+        found = smoothed(np.bincount(cell.ravel(), belief.ravel(), len(seen)))
+        belief = likelihood * (found / exposure + EVEN_GALAXIES / exposure.sum())[cell]
+        belief /= belief.sum(1, keepdims=True)
+    return np.asarray(belief)

@@ -16,6 +16,8 @@ from lsbbench.imaging.arrays import Floats, Ints, Mask
 STEPS, PADDING = (0.04, 0.05), (0.4, 0.75)
 # In mag: depths are rounded to this.
 DEPTH_STEP = 0.05
+# In mag: a narrower range of mu_e is no sample.
+NARROWEST = 0.5
 # How often the mocks are reweighted and fitted again, to find the error of the completeness.
 REFITS = 40
 
@@ -129,7 +131,7 @@ class Reach:
         r_e = np.exp(np.clip(box[0], ln_r.min() + SIZE_MARGIN, ln_r.max() - SIZE_MARGIN))
         ends = r_e, np.clip(box[1], mu_e.min() + MU_MARGIN, mu_e.max() - MU_MARGIN)
         r_e, mu = (np.array([np.ceil(10 * low), np.floor(10 * high)]) / 10 for low, high in ends)
-        return (r_e, mu) if r_e[0] < r_e[1] and mu[0] < mu[1] else None
+        return (r_e, mu) if r_e[0] < r_e[1] and mu[0] + NARROWEST <= mu[1] else None
 
 
 def _eye(judged: Table, at: Floats, rng: np.random.Generator | int) -> Floats:

@@ -11,6 +11,7 @@ const LEADING = [
   [/^score$/, 1], [/^r_e$/, 1], [/^mu_e$/, 1], [/^mag$/, 2], [/^axis_ratio$/, 2], [/^sersic_n$/, 2],
   [/^snr$/, 1], [/^colour_(?!gradient|.*_err$)/, 2], [/^mu_0$/, 1], [/^scale_length$/, 1],
 ];
+const LEADING_LIMIT = [[/^limit$/, 2], [/^mu_e_limit$/, 1], [/^r_e_limit$/, 1], [/^neighbour_mag$/, 2], [/^snr$/, 1], [/^depth$/, 1]];
 const DECIMALS = new Map([["ra", 6], ["dec", 6], ["x", 1], ["y", 1]]);
 
 let shown = null;
@@ -54,7 +55,7 @@ export function drawCandidate(row, portrait) {
   const entry = (cell, ...value) =>
     html("div", { title: [cell.description, `${cell.value ?? "–"} ${cell.unit}`].filter(Boolean).join("\n") },
       html("dt", {}, cell.name), html("dd", {}, ...value));
-  const leading = LEADING.flatMap(([pattern, decimals]) =>
+  const leading = (status === "limit" ? LEADING_LIMIT : LEADING).flatMap(([pattern, decimals]) =>
     cells.filter((cell) => pattern.test(cell.name)).map((cell) => ({ ...cell, decimals })));
   const rest = cells.filter(({ name }) => !/^(id|row|name|field|ra|dec)$/.test(name) && !leading.some((cell) => cell.name === name));
   byId("headline").replaceChildren(
