@@ -12,8 +12,12 @@ TYPICAL_G_I = 0.7
 _WAVELENGTHS = {
     "u": 355, "U": 365, "B": 440, "g": 475, "V": 550, "r": 625, "R": 650, "i": 765, "I": 800,
     "z": 900, "y": 1000, "Y": 1020, "J": 1250, "H": 1650, "Ks": 2150, "K": 2200,
-    "VIS": 715, "W1": 3400, "W2": 4600, "W3": 12000, "W4": 22000,
+    "VIS": 715, "W1": 3400, "W2": 4600, "W3": 12000, "W4": 22000, "FUV": 153, "NUV": 230,
 }  # fmt: skip
+# The standard filters that are nearest to a colour camera's.
+CAMERA_BANDS = {"red": "R", "green": "V", "G": "V", "blue": "B"}
+# In nm. Further into the ultraviolet, 1/λ² would make a galaxy far too faint.
+_BLUEST = 275
 # HST's and JWST's filters are numbered in nm, but in tens of nm in the infrared. Between 200 and
 # 999 only the name tells which; these are JWST's.
 _SPACE_FILTER = re.compile(r"F(\d{3,4})(W2?|M|N|LP|X)")
@@ -56,6 +60,18 @@ def bands_named_in(label: str) -> list[str]:
     return [word.upper() if len(word) > 2 or word in wise else word for word in known]
 
 
+def are_alike(first: str, second: str) -> bool:
+    """Whether two known bands are within 15 % in wavelength, as r and R are, and r and i not."""
+    short, long = sorted((wavelength(first) or 0, wavelength(second) or 0))
+    return long < 1.15 * short
+
+
+def neighbours(band: str) -> list[str]:
+    """The standard bands that are like this one, the nearest first."""
+    alike = (name for name in _WAVELENGTHS if name != band and are_alike(name, band))
+    return sorted(alike, key=lambda name: abs(_WAVELENGTHS[name] - (wavelength(band) or 0)))
+
+
 def blue_to_red(bands: Iterable[str]) -> list[str]:
     """Sort bands by wavelength. If any name is unknown, keep the order given."""
     names = list(bands)
@@ -67,7 +83,7 @@ def blue_to_red(bands: Iterable[str]) -> list[str]:
 def redness(band: str) -> float:
     """A band's place from g (0) to i (1), linear in 1/λ² as dwarfs' colours nearly are."""
     blue, red, here = (
-        1 / (wavelength(name) or _WAVELENGTHS["g"]) ** 2 for name in ("g", "i", band)
+        1 / max(wavelength(name) or _WAVELENGTHS["g"], _BLUEST) ** 2 for name in ("g", "i", band)
     )
     return (blue - here) / (blue - red)
 

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 
+from lsbbench.cli.detect import repeat_doubts
 from lsbbench.cli.jobs import Command
 from lsbbench.cli.messages import figure, say, show_table
 from lsbbench.cli.sweep_report import compare, pooled_metrics
@@ -50,7 +51,8 @@ def report(outcome: Outcome) -> None:
     summary, of = outcome.summary, outcome.summary["metrics"].get
     interval = f"{of('completeness_low'):.3f} to {of('completeness_high'):.3f}"
     share = f"completeness {of('completeness'):.3f} ({interval})"
-    say(f"Found {of('found'):.0f} of {of('mocks'):.0f} mocks: {share}.", "bold")
+    mocks = f"{of('mocks'):.0f} mock{'s' * (of('mocks') != 1)}"
+    say(f"Found {of('found'):.0f} of {mocks}: {share}.", "bold")
     if lost := [f"{stage} {of(f'lost_{stage}'):.0f}" for stage in LOSSES if of(f"lost_{stage}")]:
         say(f"Lost at: {', '.join(lost)}.")
     if of("found") > 1:
@@ -82,4 +84,5 @@ def report(outcome: Outcome) -> None:
     if (real := of("real_selected_per_deg2")) is not None:
         say(FLIP_CAVEAT)
         say(f"If every row selected in your images were false, it would be {real:.0f} per deg².")
+    repeat_doubts(summary)
     say(f"Tables, plots and {SELECTION} are in {outcome.folder}; look at grid.png.")

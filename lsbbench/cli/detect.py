@@ -84,14 +84,19 @@ def describe_search(summary: dict[str, Any]) -> None:
         say(f"Warning: {each['message']}", "yellow")
     if more := len(warnings[WARNINGS_SHOWN:]):
         say(f"{MANIFEST} has such a warning for {more:,} more of the fields.", "yellow")
+    repeat_doubts(summary)
+    say(f"Selected {counts['selected']} of {counts['candidates']} candidates.", "bold")
+    if rules := list(summary["rejected_by"].items())[:5]:
+        say(f"Most rejections: {', '.join(f'{rule} {count}' for rule, count in rules)}.")
+
+
+def repeat_doubts(summary: dict[str, Any]) -> None:
+    """Print the warnings that a value from the files may be wrong."""
     doubts = list(dict.fromkeys(each["message"] for each in summary.get("doubts", [])))
     for message in doubts[:DOUBTS_SHOWN]:
         say(f"Warning: {message}", "yellow")
     if more := len(doubts[DOUBTS_SHOWN:]):
         say(f"{MANIFEST} has {more:,} more doubts about the files.", "yellow")
-    say(f"Selected {counts['selected']} of {counts['candidates']} candidates.", "bold")
-    if rules := list(summary["rejected_by"].items())[:5]:
-        say(f"Most rejections: {', '.join(f'{rule} {count}' for rule, count in rules)}.")
 
 
 def compare(folder: Path, jobs: list[SweptJob]) -> None:

@@ -17,7 +17,7 @@ from lsbbench.imaging.boxes import whole
 from lsbbench.imaging.noise import DEPTH_BOX, DEPTH_SIGMA, depth
 from lsbbench.io.images import roles
 from lsbbench.io.images.data_options import data_options
-from lsbbench.io.images.image_set import calibrated, image_set, with_stars
+from lsbbench.io.images.image_set import calibrated, checked, image_set, with_stars
 from lsbbench.io.images.quality import Quality, measure_quality
 from lsbbench.io.images.reading import BandReading, Reading, describe
 from lsbbench.io.images.stars import MARGIN_ARCMIN, near_box, read_stars
@@ -39,7 +39,9 @@ def main(argv: Sequence[str]) -> int:
         return 0
     with logging_to_user(words.verbose):
         data = data_options(config["data"])
-        first, *others = readings = [calibrated(each, data.stars) for each in describe(data)]
+        readings = describe(data)
+        readings[0] = checked(readings[0], data.stars)
+        first, *others = readings = [calibrated(each, data.stars) for each in readings]
         if others:
             names = ", ".join(reading.name for reading in readings)
             say(f"A mosaic of {len(readings)} CCDs: {names}. This is {first.name}.", "bold")
@@ -49,7 +51,7 @@ def main(argv: Sequence[str]) -> int:
             quality = measure_quality(band.source, first.shape)
             widths.append(band.psf_fwhm or quality.fwhm)
             _show(f"Band {band.name.value}", list(_band_rows(first, band, quality)))
-    for path in _unnamed_companions(first):
+    for path in _unnamed_companions(first, data.files):
         say(f"{path} lies beside the images. It is used only if you name it too.")
     missing = next(filter(None, (reading.missing for reading in readings)), [])
     but = "" if any(widths) else " but the PSF's width, which a search will assume"
@@ -129,7 +131,12 @@ def _band_rows(reading: Reading, band: BandReading, quality: Quality) -> Iterato
         yield "PSF FWHM", "no star was found: set data.psf_fwhm", measured
     if quality.sigma:
         yield "sky", f"{quality.sky:.4g} ± {quality.sigma:.4g} per pixel", measured
-    if quality.sigma and scale and band.zero_point:
+    if quality.photon:
+        added = f"one photon is {quality.photon:.3g}; the sky and depth include added noise"
+        yield "sparse counts", added, measured
+    if band.source.clipped:
+        yield "depth", "unknown, as the image is clipped", ""
+    elif quality.sigma and scale and band.zero_point:
         limit = depth(band.zero_point.value, quality.sigma * quality.gain, scale.value)
         yield (
             "depth",
@@ -141,16 +148,17 @@ def _band_rows(reading: Reading, band: BandReading, quality: Quality) -> Iterato
     yield "valid area", f"{quality.valid:.1%}{area}", measured
 
 
-def _unnamed_companions(reading: Reading) -> list[Path]:
+def _unnamed_companions(reading: Reading, named: Sequence[str]) -> list[Path]:
     """The files that would be taken for the images' noise maps, masks or PSFs."""
-    used = {path for band in reading.bands for path in band.paths}
+    used = {path.resolve() for band in reading.bands for path in band.paths}
+    used |= {Path(word).resolve() for word in named}
     images = {band.image.plane.path for band in reading.bands}
     return sorted(
         {
             path
             for image in images
             for path in image.parent.glob("*.[Ff][IiTt]*")
-            if path not in used and roles.role_in_name(path) not in (None, roles.OTHER)
+            if path.resolve() not in used and roles.role_in_name(path) not in (None, roles.OTHER)
             if roles.plain_words(path) == roles.plain_words(image)
         }
     )

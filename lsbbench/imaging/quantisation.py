@@ -7,6 +7,8 @@ from lsbbench.imaging.noise import enough_of
 
 # Counts are sparse if this share of neighbours are equal, as at under 0.2 photons per pixel.
 SPARSE = 0.7
+# In photons: the noise added to sparse counts. One photon then lies within the 3σ of a clipping.
+PHOTON_DITHER = 0.4
 _ROWS = 64
 
 

@@ -9,7 +9,7 @@ from lsbbench.errors import InputError
 from lsbbench.field import Band, Field
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.noise import clipped_statistics
-from lsbbench.imaging.quantisation import photon_step, rounding_step
+from lsbbench.imaging.quantisation import PHOTON_DITHER, photon_step, rounding_step
 from lsbbench.light.seeing import measure_fwhm
 from lsbbench.light.sky import fit_sky
 from lsbbench.registry import register
@@ -27,8 +27,6 @@ FINEST_MESH = 16
 BRIGHTEST = 1e9
 # A noise map is held within these multiples of its median, so that no pixel outweighs a galaxy.
 NOISE_RANGE = (0.1, 1e4)
-# In photons: the noise added to sparse counts. One photon then lies within the 3σ of a clipping.
-PHOTON_DITHER = 0.4
 
 
 @register("prepare", "basic")
@@ -92,7 +90,7 @@ def dithered(field: Field) -> Field:
             state = f"is rounded to steps of {step:.3g}, which exceed its noise: it is dithered"
             loss, offsets = "a little ", rng.random(field.shape, np.float32) - 0.5
         elif step := photon_step(field.images[k], field.valid[k]):
-            state = f"holds sparse counts, of {step:.3g} for a photon: noise is added"
+            state = f"holds sparse counts (one photon has the value {step:.3g}): noise is added"
             loss, offsets = "", PHOTON_DITHER * rng.standard_normal(field.shape, np.float32)
         else:
             continue

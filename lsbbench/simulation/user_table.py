@@ -155,9 +155,9 @@ def _require_apparent(columns: Columns, field: Field) -> None:
             noise = clipped_statistics(field.images[k], field.valid[k])[1] or 1.0
             if mag.min() < band.zero_point - 2.5 * math.log10(BRIGHTEST * noise):
                 raise InputError(
-                    f"Row {mag.argmin() + 1} of the mock table has the magnitude {mag.min():.4g} "
+                    f"Row {mag.argmin() + 1} of the mock table comes to {mag.min():.4g} mag "
                     f"in {band.name}, far brighter than the image could show. If it is an absolute "
-                    "magnitude, add the distance modulus."
+                    "magnitude, add the distance modulus; if a surface brightness, check its sign."
                 )
 
 

@@ -39,12 +39,17 @@ def summarise(
         alike = [band for each in described for band in each["bands"] if band["name"] == name]
         keys = ("zero_point", "psf_fwhm", "depth")
         bands.append({"name": name} | {key: _median(band[key] for band in alike) for key in keys})
+    unclipped = [
+        about
+        for each, about in zip(fields, described, strict=True)
+        if not any(source.clipped for source in each.source.images.sources)
+    ]
     return {
         "metrics": metrics,
         "pixel_scale": catalog.meta["pixel_scale"],
         "bands": bands,
-        "depth_reached": _median(each["depth_reached"] for each in described),
-        "depth_implied": _median(each["depth_implied"] for each in described),
+        "depth_reached": _median(each["depth_reached"] for each in unclipped),
+        "depth_implied": _median(each["depth_implied"] for each in unclipped),
         "warnings": [
             each.reach().warning(each.source.name, each.source.images)
             for each, about in worst_first
@@ -70,13 +75,14 @@ def _describe(field: TiledField) -> dict[str, Any]:
     for k, band in enumerate(images.bands):
         noise = _median(tile["noise"][k] for tile in tiles)
         gain = _median(tile["gain"][k] for tile in tiles) or 1
+        limit = noise and depth(band.zero_point, noise * gain, images.pixel_scale)
         bands.append(
             {
                 "name": band.name,
                 "zero_point": band.zero_point,
                 "psf_fwhm": band.psf_fwhm or _median(tile["psf_fwhm"][k] for tile in tiles),
                 "noise": noise,
-                "depth": noise and depth(band.zero_point, noise * gain, images.pixel_scale),
+                "depth": None if images.sources[k].clipped else limit,
             }
         )
     return {

@@ -13,6 +13,7 @@ from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.boxes import Box, inside
 from lsbbench.imaging.noise import correlation_gain
+from lsbbench.imaging.quantisation import photon_step
 from lsbbench.io.runs import class_maps
 from lsbbench.light.foreground import unfaded
 from lsbbench.pipeline import Pipeline, Result
@@ -69,7 +70,10 @@ def search_tile(pipeline: Pipeline, job: TileJob) -> bytes:
     about = {
         "pixels": pixels,
         "noise": np.where(raw.valid.any((1, 2)), result.field.sigma, np.nan).tolist(),
-        "gain": list(map(correlation_gain, raw.images, raw.valid)),
+        "gain": [
+            1.0 if photon_step(image, valid) else correlation_gain(image, valid)
+            for image, valid in zip(raw.images, raw.valid, strict=True)
+        ],
         "psf_fwhm": [band.psf_fwhm for band in result.field.bands],
         "seconds": {"read": reading, **result.seconds},
     }

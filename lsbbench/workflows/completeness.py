@@ -150,6 +150,7 @@ def completeness_job(config: Config, log: RunLog) -> Outcome:
                 "trials": sum(map(len, source.trials.values())),
                 "band": outcomes.band,
                 "large_r_e": options.large_r_e,
+                "doubts": list(source.doubts),
                 "wall_seconds": round(time.perf_counter() - started, 1),
             }
             with folder.publishing(summary) as scratch:

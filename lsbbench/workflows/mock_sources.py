@@ -56,13 +56,15 @@ class InjectionOptions:
 class MockTrials:
     """The `trials`, their grid's `axes`, the `resolved` keys that made them, and their `inputs`.
 
-    The trials are by the name of their field, which is empty unless they are a survey's.
+    The trials are by the name of their field, which is empty unless they are a survey's. The
+    `doubts` about the images are as in a search's summary.
     """
 
     trials: dict[str, Trials]
     axes: list[str]
     resolved: Config
     inputs: list[dict[str, Any]]
+    doubts: Sequence[dict[str, str]] = ()
 
 
 def source_of(config: Config, pipeline: Pipeline) -> MockTrials:
@@ -131,7 +133,8 @@ def _in_survey(config: Config, search: Search, injection: InjectionOptions) -> M
             except InputError as error:
                 raise InputError(f"Among the mocks of the field {name}: {error}") from None
     resolved = chosen.resolved | {"data": config["data"]}
-    return MockTrials(trials, chosen.axes, resolved, [*inputs, *chosen.inputs])
+    doubts = search.manifest["summary"].get("doubts", [])
+    return MockTrials(trials, chosen.axes, resolved, [*inputs, *chosen.inputs], doubts)
 
 
 def _in_images(config: Config, pipeline: Pipeline, injection: InjectionOptions) -> MockTrials:
@@ -157,7 +160,9 @@ def _in_images(config: Config, pipeline: Pipeline, injection: InjectionOptions) 
     else:
         trials = trials_on(field, mocks)
     inputs = [*inputs_of([source]), *chosen.inputs]
-    return MockTrials({"": trials}, chosen.axes, chosen.resolved | {"data": source.data}, inputs)
+    resolved = chosen.resolved | {"data": source.data}
+    doubts = [{"field": source.name, "message": message} for message in images.doubts]
+    return MockTrials({"": trials}, chosen.axes, resolved, inputs, doubts)
 
 
 def trials_like(

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import lsbbench
 from lsbbench.cli.main import main
 from lsbbench.survey.finished import Search
 from tests.drawing import noise, star
@@ -94,3 +95,24 @@ def test_odd_paths_are_taken_as_typed_in_keys_too(inspect):
     files, kind = (write(), write("r.fits")), "data.noise_type=rms"
     assert "noise é w.fits, rms" in inspect(*files, f"data.noise={write('é w.fits')}", kind)
     assert inspect(*files, f"data.noise=[null,{name}[N,2]]", kind).count("noise a=1.fits[2]") == 1
+
+
+def test_sparse_counts_have_the_depth_of_their_noise_under_an_uneven_exposure(inspect):
+    counts = np.random.default_rng(0).poisson(0.05, (200, 200)) / np.linspace(1, 1.2, 200)
+    words = write("NUV.fits", counts, MAGZERO=20, PIXSCALE=1), "data.psf_fwhm=3"
+    expected = 20 - 2.5 * np.log10(3 * (0.05 + 0.4**2) ** 0.5 / 1.1 / 10)
+    printed = inspect(*words)
+    assert "sparse counts" in printed
+    assert float(re.search(r"depth (\S+) mag", printed)[1]) == pytest.approx(expected, abs=0.15)
+    (band,) = lsbbench.detect(*words, workers=1, progress=False).summary["bands"]
+    assert band["depth"] == pytest.approx(expected, abs=0.15)
+
+
+def test_a_clipped_image_has_no_depth_and_each_summary_says_why(inspect, capsys):
+    words = write(image=noise(200, 200).clip(0), PIXSCALE=1), "data.psf_fwhm=3"
+    assert "depth unknown" in inspect(*words)
+    summary = lsbbench.detect(*words, workers=1, progress=False).summary
+    assert (summary["bands"][0]["depth"], summary["depth_reached"]) == (None, None)
+    Path("mocks.csv").write_text("x,y,mag,r_e\n100,100,22,6\n")
+    assert main(["completeness", *words, "mocks=mocks.csv", "out=c", "workers=1"]) == 0
+    assert re.search(r"(?s)of 1 mock:.*is clipped", capsys.readouterr().out)

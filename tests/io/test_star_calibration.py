@@ -9,6 +9,7 @@ from astropy.table import Table
 import lsbbench
 from lsbbench import InputError, read_field
 from lsbbench.cli.main import main
+from lsbbench.io.images.star_calibration import _drift
 from lsbbench.io.tables.magnitudes import in_band
 from tests.drawing import noise, star
 from tests.files import tan, write
@@ -63,6 +64,42 @@ def test_magnitudes_of_another_band_are_a_doubt(stack, caplog):
 def test_a_stretched_image_is_pointed_out(stack, caplog):
     read_field(write("g.fits", np.arcsinh((stack - 500) / 500), tan(1.0)), stars=stars(mag=MAG))
     assert "must be linear" in caplog.text
+
+
+def test_a_stretch_that_bends_only_the_brighter_stars_is_found():
+    mag = np.linspace(12, 18, 60)
+    flux = 10 ** (0.4 * (ZERO_POINT - mag))
+    assert _drift(mag + 2.5 * np.log10(flux / (1 + 0.3 * flux / flux[0]))) > 0.1
+    assert _drift(ZERO_POINT + 0.2 * noise(60)) == 0
+
+
+def test_a_wide_scatter_is_blamed_on_the_band_and_not_on_the_count(stack, caplog):
+    read_field(write("g.fits", stack, tan(1.0)), stars=stars(mag=MAG + np.resize([0, 0.3], 16)))
+    assert "for the image's filter" in caplog.text
+    assert "more stars" not in caplog.text
+
+
+@pytest.mark.parametrize(("band", "offset"), [("R", 0.5), ("Green", 0.2), ("G", 0.2)])
+def test_a_band_without_a_column_takes_the_nearest(stack, band, offset):
+    table = stars(gmag=MAG, Vmag=MAG - 0.2, rmag=MAG - 0.5)
+    (read,) = read_field(write("a.fits", stack, tan(1.0)), bands=[band], stars=table).bands
+    assert read.zero_point == pytest.approx(ZERO_POINT - offset, abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("band", "column", "off", "wrong"),
+    [
+        ("g", "gmag", -0.5, True),
+        ("g", "gmag", 0.2, False),
+        ("g", "Gmag", 0.7, False),
+        ("g", "Gmag", 2, True),
+        ("J", "Jmag", 0.92, False),
+    ],
+)
+def test_inspect_checks_the_headers_zero_point(stack, capsys, band, column, off, wrong):
+    image = write(f"{band}.fits", stack, tan(1.0), MAGZERO=ZERO_POINT + off)
+    assert main(["inspect", image, f"data.stars={stars(**{column: MAG})}"]) == 0
+    assert ("In doubt:" in capsys.readouterr().out) == wrong
 
 
 @pytest.mark.parametrize(

@@ -95,14 +95,14 @@ def test_a_pixel_scale_follows_from_the_optics_if_nothing_else_gives_it(caplog):
     assert read_field(write(cards=optics)).pixel_scale == pytest.approx(206.265 * 3.76 / 530, 1e-5)
     assert "from FOCALLEN and XPIXSZ" in caplog.text
     assert read_field(write(cards=optics | tan(0.7))).pixel_scale == pytest.approx(0.7)
-    assert "though FOCALLEN and XPIXSZ give 1.46″" in doubts(write(cards=optics, PIXSCALE=0.73))
+    assert "not 1.46″ from FOCALLEN and XPIXSZ" in doubts(write(cards=optics, PIXSCALE=0.73))
 
 
 @pytest.mark.parametrize(
     ("names", "image", "weight", "band"),
     [
         ("t-w1-cov-3 t-w1-int-3 t-w1-unc-3", "t-w1-int-3", "t-w1-unc-3", "W1"),
-        ("F_R_swp F_R_swpweight", "F_R_swp", "F_R_swpweight", "R"),
+        ("F_R_swp F_R_swpweight", "F_R_swp", "F_R_swpweight", "r"),
         ("W1_g W1_g_weight", "W1_g", "W1_g_weight", "g"),
         (
             " ".join(f"u-w2-{a}-{b}" for a in ("img", "invvar", "n", "std") for b in "mu"),
@@ -180,3 +180,42 @@ def test_counts_and_dead_pixels_are_not_taken_for_clipping():
     rng = np.random.default_rng(0)
     assert not doubts(write(image=rng.poisson(0.5, (200, 300)).astype("f4")))
     assert not doubts(write(image=(100 + noise(200, 300)) * (rng.random((200, 300)) > 0.1)))
+
+
+@pytest.mark.parametrize("cut", [2, 2.5])
+def test_an_image_clipped_above_its_sky_is_in_doubt(cut):
+    assert "is clipped" in doubts(write(image=(noise(200, 300) - cut).clip(0)))
+
+
+def test_a_mostly_empty_image_is_not_taken_for_clipped():
+    assert not doubts(write(image=(100 + noise(200, 300)) * (np.arange(300) < 20)))
+
+
+@pytest.mark.parametrize(
+    ("cards", "said"),
+    [
+        (CALEXP | {"FLUXMAG0": 1e11}, "27.50 from FLUXMAG0, though MAGZERO, EXPTIME gives 32.00"),
+        ({"MAGZERO": 27, "EXPTIME": 30, "HSCPIPE_VERSION": "6.7"}, "one count a second"),
+        ({"MAGZERO": 30, "PIXSCALE": 0.5}, "not 0.5″ from PIXSCALE"),
+        ({"MAGZERO": 30, "PIXSCALE": 0.262, "SECPIX": 1}, "not 1″ from SECPIX"),
+        ({"MAGZERO": 30, "CTYPE1": "", "FOCALLEN": 800, "XPIXSZ": 3.8}, "from FOCALLEN"),
+        ({"MAGZERO": 30, "FILTER": "g"}, "the file's name says J"),
+        ({"MAGZP": 20}, "often Vega"),
+        ({"SURVEY": "DECaLS", "VERSION": "hsc-dr3"}, "hsc-dr3 is no release"),
+    ],
+)
+def test_cards_that_disagree_or_leave_a_choice_are_in_doubt(cards, said):
+    assert said in doubts(write("field_J.fits", cards=tan(0.262) | cards))
+
+
+def test_2mass_may_be_named_by_the_telescope_alone(caplog):
+    (band,) = read_field(
+        write("a.fits", cards=tan(), TELESCOP="2MASS", FILTER="Ks", MAGZP=20)
+    ).bands
+    assert (band.zero_point, caplog.text) == (pytest.approx(21.827), "")
+
+
+def test_galex_bands_are_known_and_a_green_filter_is_in_doubt(caplog):
+    read_field([write("FUV.fits"), write("NUV.fits")])
+    assert not caplog.text
+    assert "call it V" in doubts(*(write(f"{band}.fits") for band in "RGB"))

@@ -6,10 +6,15 @@ from functools import lru_cache
 from pathlib import Path
 
 from lsbbench.io.images.hdus import Entry
-from lsbbench.io.surveys.conventions import BAND_CARDS, NUMBERED_BANDS, RESPELT_NAMES
+from lsbbench.io.surveys.conventions import (
+    BAND_CARDS,
+    NUMBERED_BANDS,
+    RESPELT_NAMES,
+    SLOAN_IN_CAPITALS,
+)
 from lsbbench.io.surveys.doubts import doubt
 from lsbbench.io.surveys.headers import Found, text
-from lsbbench.passbands import bands_named_in, wavelength
+from lsbbench.passbands import are_alike, bands_named_in, wavelength
 
 _USABLE = re.compile(r"(?!(?i:clear|none|open|unknown))[A-Za-z0-9][A-Za-z0-9_-]{0,19}")
 
@@ -74,7 +79,11 @@ def in_file_name(path: Path) -> Found | None:
 def known_band(entry: Entry) -> Found | None:
     """The known filter that the header or the file's name gives."""
     named = (in_cards(entry), in_extension(entry), _in_name(entry))
-    return next((each for each in named if each and wavelength(each.value)), None)
+    found = next((each for each in named if each and wavelength(each.value)), None)
+    owner = f"{text(entry.header, 'TELESCOP')} {stem(entry.plane.path)}"
+    if found and found.value in ("R", "I", "Z") and re.search(SLOAN_IN_CAPITALS, owner):
+        return Found(found.value.lower(), found.source)
+    return found
 
 
 def _in_name(entry: Entry) -> Found | None:
@@ -93,6 +102,21 @@ def name_bands(images: Sequence[Entry]) -> list[Found | None]:
                 "or their extensions; data.bands settles it."
             )
             return others
+    for image, name in zip(images, names, strict=True):
+        # A file of several bands may be named after any of them.
+        alone = sum(each.plane.path == image.plane.path for each in images) == 1
+        in_name = bands_named_in(stem(image.plane.path)) * alone
+        known = name.value if name and wavelength(name.value) else ""
+        if known and in_name and not any(are_alike(known, other) for other in in_name):
+            doubt(
+                f"{image.label}: taking the band {known} from the header, though the file's name "
+                f"says {in_name[-1]}. data.bands settles it."
+            )
+    if {"R", "g", "B"} <= {name.value for name in names if name}:
+        doubt(
+            "Taking the band G for Sloan g. If it is a colour camera's green, call it V in "
+            "data.bands."
+        )
     return names
 
 

@@ -106,10 +106,12 @@ def clipped_share(rows: Floats) -> float:
     finite = rows[np.isfinite(rows)]
     floor = finite.min(initial=np.inf)
     drops = np.count_nonzero((rows[:, 1:] == floor) & (rows[:, :-1] > floor))
-    if drops < max(LEAST_CLIPPED * finite.size, 3 * len(rows), 20):
+    share = np.count_nonzero(finite == floor) / max(finite.size, 1)
+    # Cut above the sky, only a few peaks are left to drop from.
+    if drops < (10 if share > 0.5 else max(LEAST_CLIPPED * finite.size, 3 * len(rows), 20)):
         return 0.0
     near = np.quantile(finite[finite > floor], 0.05) - floor < 0.4 * scatter(rows)
-    return float(np.mean(finite == floor)) if near else 0.0
+    return float(share) if near else 0.0
 
 
 def _few_counts(values: Floats) -> bool:

@@ -132,6 +132,20 @@ def calibrated(reading: Reading, table: str | None) -> Reading:
     )
 
 
+def checked(reading: Reading, table: str | None) -> Reading:
+    """The same reading, with a doubt about each zero point that a table's stars contradict."""
+    if not table:
+        return reading
+    from lsbbench.io.images.star_calibration import doubt_zero_point
+
+    stars = read_stars(table)
+    places = stars.places(image_set(reading))
+    with doubts.collecting() as found:
+        for band in reading.bands:
+            doubt_zero_point(reading, band, stars, places)
+    return replace(reading, doubts=(*reading.doubts, *found))
+
+
 def with_stars(images: ImageSet, table: str | None) -> ImageSet:
     """The same images, with the stars of a table if one is named."""
     if not table:

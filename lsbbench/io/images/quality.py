@@ -8,6 +8,7 @@ import numpy as np
 
 from lsbbench.imaging.boxes import Box
 from lsbbench.imaging.noise import clipped_statistics, correlation_gain
+from lsbbench.imaging.quantisation import PHOTON_DITHER, photon_step, rounding_step
 from lsbbench.io.images.sources import BandSource
 from lsbbench.light.seeing import measure_fwhm
 
@@ -33,6 +34,9 @@ class Quality:
         How many times noisier a large sum is than in white noise.
     fwhm, stars
         In pixels, or None; and the number of stars behind it.
+    photon
+        The value of one photon if the counts are sparse, or else 0. `sigma` then includes the noise
+        that a search adds.
     """
 
     share: float
@@ -42,6 +46,7 @@ class Quality:
     gain: float = 1.0
     fwhm: float | None = None
     stars: int = 0
+    photon: float = 0.0
 
 
 def measure_quality(source: BandSource, shape: tuple[int, int]) -> Quality:
@@ -49,13 +54,15 @@ def measure_quality(source: BandSource, shape: tuple[int, int]) -> Quality:
     pixels, valid, tried, noises, widths = 0, 0, 0, [], list[float]()
     for box in _parts(shape):
         image = source.read(box)[0].astype(float)
-        good = np.isfinite(image)
+        image[~(good := np.isfinite(image))] = 0
         pixels, valid = pixels + image.size, valid + int(good.sum())
+        if photon := 0.0 if rounding_step(image, good) else photon_step(image, good):
+            image += PHOTON_DITHER * photon * np.random.default_rng(0).standard_normal(image.shape)
         sky, sigma = clipped_statistics(image[good])
         if good.sum() < FEWEST_PIXELS or not sigma:
             continue
         scaled = np.where(good, (image - sky) / sigma, 0).clip(-1e9, 1e9).astype(np.float32)
-        noises.append((sky, sigma, correlation_gain(scaled, good)))
+        noises.append((sky, sigma, correlation_gain(scaled, good), photon))
         if tried < PARTS_WITH_STARS:
             fwhm, stars = measure_fwhm(scaled, good)
             widths += [fwhm] * stars if fwhm else []
@@ -63,8 +70,8 @@ def measure_quality(source: BandSource, shape: tuple[int, int]) -> Quality:
     share, typical = pixels / math.prod(shape), float(np.median(widths)) if widths else None
     if not noises:
         return Quality(share, valid / pixels)
-    sky, sigma, gain = np.median(noises, axis=0).tolist()
-    return Quality(share, valid / pixels, sky, sigma, gain, typical, len(widths))
+    sky, sigma, gain, photon = np.median(noises, axis=0).tolist()
+    return Quality(share, valid / pixels, sky, sigma, gain, typical, len(widths), photon)
 
 
 def _parts(shape: tuple[int, int]) -> list[Box]:

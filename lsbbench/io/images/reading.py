@@ -83,7 +83,10 @@ class Reading:
             missing += self.unmeasured
         names = [band.name for band in self.bands]
         if cubes := [band.image.label for band in self.bands if not band.name.source]:
-            missing.append(f"{cubes[0]} does not name its layers. Set data.bands, as [g,r,i].")
+            missing.append(
+                f"{cubes[0]} does not name its layers. Set data.bands, as [g,r,i]; or as [R,V,B] "
+                "for a colour camera's red, green and blue."
+            )
         elif not band_names.are_distinct(names):
             listed = ", ".join(name.value for name in names)
             labels = ", ".join(band.image.label for band in self.bands)
@@ -136,7 +139,8 @@ def _names(data: DataOptions, images: Sequence[Entry]) -> list[Found]:
     unknown = [name.value for name in found if name and not wavelength(name.value)]
     if unknown and len(found) > 1 and band_names.are_distinct(found):
         log.warning(
-            "No known filter is called %s, so colours can't be judged. Set data.bands.",
+            "No known filter is called %s, so colours can't be judged. Set data.bands to the "
+            "nearest standard filters, such as R, V and B for a colour camera's.",
             " or ".join(unknown),
         )
     return [name or Found(f"layer{k}", "") for k, name in enumerate(found, 1)]
@@ -155,9 +159,9 @@ def _describe_field(
     alike = (k for k, wcs in enumerate(systems) if wcs and images[k].plane.shape == shape)
     anchor = next(alike, 0)
     grid = systems[anchor]
-    in_wcs = grid and Found(astrometry.wcs_pixel_scale(grid), "the WCS")
-    scale = _given(data, "pixel_scale") or in_wcs
-    scale = scale or calibration.scale_without_wcs(images[0].header, images[0].label)
+    in_wcs = Found(astrometry.wcs_pixel_scale(grid), "the WCS") if grid else None
+    scale = _given(data, "pixel_scale")
+    scale = scale or calibration.pixel_scale(images[anchor].header, images[anchor].label, in_wcs)
 
     bands: list[BandReading] = []
     for k, (image, name, wcs) in enumerate(zip(images, names, systems, strict=True)):

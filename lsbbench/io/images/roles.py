@@ -144,7 +144,10 @@ def sort_files(data: DataOptions, words: Sequence[str]) -> tuple[list[NamedFile]
     kept = []
     for file in files:
         if _is_other(file) and (not file.chosen or any(_goes_with(file, each) for each in images)):
-            log.warning("%s is left out: it is no image, noise map, mask or PSF.", file.path)
+            log.warning(
+                "%s is left out: it is not the image to search, nor a noise map, mask or PSF.",
+                file.path,
+            )
         else:
             kept.append(_promoted(file))
     if not any(file.images for file in kept):

@@ -37,7 +37,8 @@ class NoData(InputError):
 @dataclass(frozen=True, eq=False)
 class BandSource:
     """An `image` with its `fill`, `noise` and `masks`; its `placement` on the reference's grid;
-    and the `regions` that are masked there. Its pixels have about this `scatter`."""
+    and the `regions` that are masked there. Its pixels have about this `scatter`, which says
+    nothing of its depth if it is `clipped`."""
 
     image: Plane
     fill: FillRule
@@ -46,6 +47,7 @@ class BandSource:
     masks: tuple[BitMask, ...] = ()
     regions: tuple[RegionMask, ...] = ()
     scatter: float = 0.0
+    clipped: bool = False
 
     @property
     def paths(self) -> list[Path]:
@@ -108,9 +110,8 @@ def open_source(
         boxes = [box for box in boxes if _is_readable(box, planes)] or boxes
     rows = image.read(*boxes)
     _doubt_pixels(entry, rows)
-    source = BandSource(
-        image, FillRule.judged_from(rows, image.shape), placement, scatter=scatter(rows)
-    )
+    fill, is_clipped = FillRule.judged_from(rows, image.shape), bool(clipped_share(rows))
+    source = BandSource(image, fill, placement, scatter=scatter(rows), clipped=is_clipped)
     # Equal neighbours stand in for fill, which a lone row can't show.
     seen = np.isfinite(rows) & (rows != np.roll(rows, 1, axis=1))
     _require_data(source, seen, f"{label} has no valid pixel: each is NaN, infinite or fill.")
@@ -149,8 +150,8 @@ def _doubt_pixels(entry: Entry, rows: Pixels) -> None:
     if share := clipped_share(rows):
         doubt(
             f"{entry.label} is clipped: about {share:.0%} of its pixels are at its lowest value, "
-            f"{np.nanmin(rows):g}. They are kept, but faint light is suppressed, so magnitudes "
-            "and depths are biased. Use an image that keeps all of the sky's noise."
+            f"{np.nanmin(rows):g}. Faint light is lost, so magnitudes are biased and the depth "
+            "is unknown. Use an image that keeps all of the sky's noise."
         )
 
 

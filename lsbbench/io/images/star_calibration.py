@@ -20,10 +20,12 @@ from lsbbench.io.images.quality import measure_quality
 from lsbbench.io.images.reading import BandReading, Reading
 from lsbbench.io.images.sources import BandSource
 from lsbbench.io.images.stars import StarTable
+from lsbbench.io.surveys.conventions import VEGA_TO_AB
 from lsbbench.io.surveys.doubts import doubt
 from lsbbench.io.surveys.headers import Found
 from lsbbench.io.tables.cells import plain_name
-from lsbbench.io.tables.magnitudes import in_band
+from lsbbench.io.tables.magnitudes import Magnitudes, in_band
+from lsbbench.passbands import CAMERA_BANDS, neighbours
 
 # So many stars are measured at most, and so many must be usable.
 MOST_STARS, FEWEST_STARS = 200, 3
@@ -39,14 +41,18 @@ HARMLESS_NEIGHBOUR = 4.0
 AIM, MOST_SCATTER = 0.03, 0.5
 # In mag. If bright and faint stars differ by more, the pixels are not linear.
 MOST_DRIFT = 0.1
-# Tables list these bands in Vega, which is 0.09 mag or more from AB.
-_VEGA_BANDS = ("U", "B", "R", "I", "J", "H", "K", "Ks", "W1", "W2", "W3", "W4")
+# In mag. Stars at `LEAST_SNR` scatter by 0.05, so more than this is not their noise.
+WIDE_SCATTER = 0.08
+# In mag: how far a colour term may move a zero point, for the band's own magnitudes and another's.
+OWN_COLOUR_TERM, OTHER_COLOUR_TERM = 0.3, 1.0
+# Tables list these bands in Vega. AB less Vega; U to I are from Blanton and Roweis 2007.
+_VEGA_BANDS = {"U": 0.79, "B": -0.09, "R": 0.21, "I": 0.45} | VEGA_TO_AB
 
 
 class Solution(NamedTuple):
     """A `zero_point` from so many `stars`, and their `scatter`.
 
-    `drift` is how much higher it is for the faint half, or 0 if chance can explain that.
+    `drift` is how much higher it is for faint stars than for bright, or 0 if that may be chance.
     """
 
     zero_point: float
@@ -64,9 +70,70 @@ def zero_point_from_stars(
     reading: Reading, band: BandReading, stars: StarTable, places: Floats
 ) -> Found:
     """Measure it on the `stars`, which are at these (x, y). Raise `InputError` if that fails."""
-    name, label, path = band.name.value, band.image.label, str(stars.positions.path)
-    own = in_band(stars.positions.table, name, path)
-    mag, source = (own.values, own.source) if own else (stars.mag, f"the column {stars.column}")
+    name, label = band.name.value, band.image.label
+    listed, own = _magnitudes(stars, name)
+    solution = _measure(reading, band, stars, places, listed.values)
+    said, source = f"{label}: its zero point from stars", listed.source
+    unnamed = plain_name(stars.column) in ("mag", "magnitude", "magauto")
+    if abs(solution.drift) > MOST_DRIFT:
+        doubt(
+            f"{said} differs by {abs(solution.drift):.2f} mag between bright and faint ones. Was "
+            "the image stretched? Its pixels must be linear."
+        )
+    if not own and not (unnamed and len(reading.bands) == 1):
+        # A table with Gaia's colours would have served these bands.
+        gaia = name in ("g", "r", "i", "z", "B", "V", "R", "I")
+        other = "Gaia's G, BP and RP" if gaia else "name the nearest filter in data.bands"
+        doubt(
+            f"{said} rests on {source}, which is not for its band {name}, so it may be off by "
+            f"tenths of a magnitude. Add a column mag_{name}, or {other}."
+        )
+    elif solution.scatter > WIDE_SCATTER and abs(solution.drift) <= MOST_DRIFT:
+        doubt(
+            f"{said} may be off by tenths of a magnitude: they scatter by {solution.scatter:.2f} "
+            f"mag. Is {source} for the image's filter, and is the image flat-fielded?"
+        )
+    elif solution.error > AIM and solution.scatter <= WIDE_SCATTER:
+        doubt(f"{said} is only good to {solution.error:.2f} mag. List more stars.")
+    if own and not listed.ab and own in _VEGA_BANDS:
+        doubt(f"{said} is on the system of {source}, which for {own} is usually Vega and not AB.")
+    spread = f"{solution.stars} stars with a scatter of {solution.scatter:.3f} mag"
+    return Found(solution.zero_point, f"{spread}, by {source}")
+
+
+def doubt_zero_point(reading: Reading, band: BandReading, stars: StarTable, places: Floats) -> None:
+    """Warn if the stars are further from a band's zero point than colours or Vega can explain."""
+    if not (taken := band.zero_point):
+        return
+    listed, own = _magnitudes(stars, band.name.value)
+    try:
+        solution = _measure(reading, band, stars, places, listed.values)
+    except InputError:  # the table may be meant only for the haloes of bright stars
+        return
+    gap, vega = taken.value - solution.zero_point, 0 if listed.ab else _VEGA_BANDS.get(own, 0)
+    # Stars' colours lie within a few times their own spread of 0.
+    allowed = (OWN_COLOUR_TERM if own else OTHER_COLOUR_TERM) + 3 * solution.scatter
+    if min(abs(gap), abs(gap - vega)) > allowed:
+        doubt(
+            f"{band.image.label}: taking the zero point {taken.value:.2f} from {taken.source}, "
+            f"though {solution.stars} stars give {solution.zero_point:.2f}, by {listed.source}. "
+            "If they are right, set data.zero_point to that."
+        )
+
+
+def _magnitudes(stars: StarTable, band: str) -> tuple[Magnitudes, str]:
+    """The table's best for a band; and the band that they are in, unless they only stand in."""
+    own = [band, CAMERA_BANDS.get(band if len(band) == 1 else band.lower(), band)]
+    for name in (*own, *neighbours(own[1])):
+        if found := in_band(stars.positions.table, name, str(stars.positions.path)):
+            return found, name if name in own else ""
+    return Magnitudes(stars.mag, f"the column {stars.column}"), ""
+
+
+def _measure(
+    reading: Reading, band: BandReading, stars: StarTable, places: Floats, mag: Floats
+) -> Solution:
+    label, path = band.image.label, stars.positions.path
     fwhm = measure_quality(band.source, reading.shape).fwhm
     if not fwhm and band.psf_fwhm and reading.pixel_scale:
         fwhm = band.psf_fwhm.value / reading.pixel_scale.value
@@ -89,25 +156,7 @@ def zero_point_from_stars(
             f"The {on.sum():,} stars of {path} on {label} give no zero point: {reason}. Check "
             "their positions and magnitudes, and the image's WCS."
         )
-
-    said = f"{label}: its zero point from stars"
-    unnamed = plain_name(stars.column) in ("mag", "magnitude", "magauto")
-    if not own and not (unnamed and len(reading.bands) == 1):
-        doubt(
-            f"{said} rests on {source}, which is not for its band {name}, so it may be off by "
-            f"tenths of a magnitude. Add a column mag_{name}, or Gaia's BP and RP."
-        )
-    elif own and not own.ab and name in _VEGA_BANDS:
-        doubt(f"{said} is on the system of {source}, which for {name} is usually Vega and not AB.")
-    if abs(solution.drift) > MOST_DRIFT:
-        doubt(
-            f"{said} differs by {abs(solution.drift):.2f} mag between bright and faint ones. Was "
-            "the image stretched? Its pixels must be linear."
-        )
-    elif solution.error > AIM:
-        doubt(f"{said} is only good to {solution.error:.2f} mag. List more stars.")
-    spread = f"{solution.stars} stars with a scatter of {solution.scatter:.3f} mag"
-    return Found(solution.zero_point, f"{spread}, by {source}")
+    return solution
 
 
 def solve(measured: list[Star | None], mag: Floats) -> Solution | None:
@@ -129,14 +178,22 @@ def solve(measured: list[Star | None], mag: Floats) -> Solution | None:
     good = [star for star, is_kept in zip(stars, kept, strict=True) if is_kept]
     if not (factor := total_over_aperture(good)):
         return None
-    points = points[kept][np.argsort(np.array(mags)[kept])]
-    bright, faint = map(np.median, np.array_split(points, 2))
-    # From one star to the next, which a drift does not inflate.
-    error = 2.5 * np.diff(points).std() / math.sqrt(2 * len(points))
-    is_real = len(points) >= 2 * FEWEST_STARS and abs(faint - bright) > 3 * error
-    drift = float(faint - bright) if is_real else 0.0
+    drift, points = _drift(points[np.argsort(mags)]), points[kept]
     zero_point = np.median(points) + 2.5 * math.log10(max(factor, 1))
     return Solution(float(zero_point), float(points.std(ddof=1)), len(points), drift)
+
+
+def _drift(points: Floats) -> float:
+    """The faint half less the brightest fifth, before a clipping hides a stretch; 0 if chance."""
+    if len(points) < 2 * FEWEST_STARS:
+        return 0.0
+    bright, faint = points[: max(len(points) // 5, FEWEST_STARS)], points[len(points) // 2 :]
+    # From one star to the next, which a drift does not inflate.
+    sigma = 1.4826 * np.median(np.abs(np.diff(points))) / math.sqrt(2)
+    drift = float(np.median(faint) - np.median(bright))
+    return (
+        drift if abs(drift) > 3 * 1.25 * sigma * (1 / len(bright) + 1 / len(faint)) ** 0.5 else 0.0
+    )
 
 
 def _isolated(places: Floats, mag: Floats, fwhm: float) -> Mask:

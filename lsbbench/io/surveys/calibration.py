@@ -1,7 +1,6 @@
 """An image's zero point, pixel scale and seeing, each with the cards that gave it."""
 
 import contextlib
-import logging
 import math
 import re
 
@@ -19,8 +18,6 @@ from lsbbench.io.surveys.conventions import (
 )
 from lsbbench.io.surveys.doubts import doubt
 from lsbbench.io.surveys.headers import Found, comment, number, text
-
-log = logging.getLogger(__name__)
 
 # In mag. Two statements of the zero point that differ by more deserve a warning.
 AGREEMENT = 0.1
@@ -55,6 +52,11 @@ def zero_point(header: fits.Header, label: str, band: str, scale: float | None) 
             f"its zero point is a Vega magnitude, and the offset to AB is unknown for the band "
             f"{band}, so its magnitudes and colours are not AB"
         )
+    bare = taken.source == "MAGZP" and not re.search(r"\bab", comment(header, "MAGZP"))
+    if bare and band.upper() in ("J", "H", "K", "KS"):
+        doubts.append(
+            f"taking MAGZP for an AB magnitude, though in {band} it is often Vega, as in 2MASS"
+        )
     for each in doubts:
         doubt(f"{label}: {each}. data.zero_point settles it.")
     return taken
@@ -64,7 +66,8 @@ def _as_ab(value: float, convention: Convention, cards: Cards, band: str) -> Fou
     source, system = ", ".join(cards.used), text(cards.header, "PHOTSYS").upper()
     remark = comment(cards.header, next(iter(cards.used)))
     said = system == "VEGA" and "PHOTZP" in cards.used
-    if "MAGZP" in cards.used and "2MASS" in text(cards.header, "ORIGIN"):
+    owner = " ".join(text(cards.header, card) for card in ("ORIGIN", "TELESCOP", "SURVEY"))
+    if "MAGZP" in cards.used and "2MASS" in owner.upper() and not re.search(r"\bab", remark):
         said, band = True, "Ks" if band.upper() == "K" else band  # as 2MASS calls its Ks
     wise = "MAGZP" in cards.used and re.fullmatch(r"W[1-4]", band.upper())
     usual = (wise or "vega" in remark) and not re.search(r"\bab", remark)
@@ -102,32 +105,38 @@ def unread_zero_point(header: fits.Header) -> str:
 
 def stated_scale(header: fits.Header) -> Found | None:
     """Arcsec per pixel, from a card of its own."""
-    for card in SCALE_CARDS:
-        if 1e-4 < (value := number(header, card) or 0) < 3600:
-            return Found(value * (3600 if "deg" in comment(header, card) else 1), card)
-    return None
+    return next(iter(_stated_scales(header)), None)
 
 
-def scale_without_wcs(header: fits.Header, label: str) -> Found | None:
-    """Arcsec per pixel, from a card of its own or else from the optics."""
-    stated, (focal, pixel) = stated_scale(header), (number(header, c) or 0 for c in OPTICS_CARDS)
-    if min(focal, pixel) <= 0:
-        return stated
-    in_metres = re.search(r"\[m\]|\(m\)|\bmet(er|re)s", comment(header, OPTICS_CARDS[0]))
-    scale = 3600 * math.degrees(pixel * 1e-6 / (focal * (1 if in_metres else 1e-3)))
-    optics = Found(scale, " and ".join(OPTICS_CARDS))
-    if not stated:
-        log.warning(
-            "%s has no WCS: taking %.3g″ per pixel from %s. If it was drizzled or resampled, or "
-            "a focal reducer is not counted, set data.pixel_scale.",
-            *(label, *optics),
-        )
-    elif abs(scale / stated.value - 1) > SCALE_AGREEMENT:
-        doubt(
-            f"{label}: taking {stated.value:.3g}″ per pixel from {stated.source}, though "
-            f"{optics.source} give {scale:.3g}″. data.pixel_scale settles it."
-        )
-    return stated or optics
+def _stated_scales(header: fits.Header) -> list[Found]:
+    return [
+        Found(value * (3600 if "deg" in comment(header, card) else 1), card)
+        for card in SCALE_CARDS
+        if 1e-4 < (value := number(header, card) or 0) < 3600
+    ]
+
+
+def pixel_scale(header: fits.Header, label: str, in_wcs: Found | None) -> Found | None:
+    """Arcsec per pixel: from the WCS, from a card of its own, or else from the optics."""
+    scales = ([in_wcs] if in_wcs else []) + _stated_scales(header)
+    focal, pixel = (number(header, card) or 0 for card in OPTICS_CARDS)
+    if not in_wcs and min(focal, pixel) > 0:
+        in_metres = re.search(r"\[m\]|\(m\)|\bmet(er|re)s", comment(header, OPTICS_CARDS[0]))
+        scale = 3600 * math.degrees(pixel * 1e-6 / (focal * (1 if in_metres else 1e-3)))
+        scales.append(optics := Found(scale, " and ".join(OPTICS_CARDS)))
+        if len(scales) == 1:
+            doubt(
+                f"{label} has no WCS: taking {scale:.3g}″ per pixel from {optics.source}. If it "
+                "was drizzled or resampled, or a focal reducer is not counted, set "
+                "data.pixel_scale."
+            )
+    for other in scales[1:]:
+        if abs(other.value / scales[0].value - 1) > SCALE_AGREEMENT:
+            doubt(
+                f"{label}: taking {scales[0].value:.3g}″ per pixel from {scales[0].source}, and "
+                f"not {other.value:.3g}″ from {other.source}. data.pixel_scale settles it."
+            )
+    return next(iter(scales), None)
 
 
 def psf_fwhm(header: fits.Header, scale: float | None) -> Found | None:

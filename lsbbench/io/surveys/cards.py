@@ -82,5 +82,5 @@ class Cards:
 
     def in_doubt(self, value: float, doubt: str) -> float:
         """Return `value`, and have the user warned."""
-        self.doubt = doubt
+        self.doubt = "; ".join(filter(None, (self.doubt, doubt)))
         return value

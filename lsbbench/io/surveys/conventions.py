@@ -45,11 +45,19 @@ def _is_calexp(c: Cards) -> bool:
 
 def _magzero(c: Cards) -> float:
     c.require(not _is_calexp(c))
+    by_hsc = re.match(r"(?i)hsc|hyper", text(c.header, "INSTRUME")) or "HSCPIPE_VERSION" in c.header
+    if by_hsc and "EXPTIME" in c.header and "FLUXMAG0" not in c.header:
+        return c.in_doubt(
+            c.magnitude("MAGZERO"),
+            "taking MAGZERO for one count, though in HSC's single frames it is for one count a "
+            "second, and 2.5 log EXPTIME must be added",
+        )
     return c.magnitude("MAGZERO")
 
 
 def _calexp(c: Cards) -> float:
-    c.require(_is_calexp(c))
+    # MAGZERO stays in the header when the pixels are converted to nJy.
+    c.require(_is_calexp(c) and not c.says("BUNIT", ".*(jy|jansky)"))
     return c.magnitude("MAGZERO") + _exposure(c)
 
 
@@ -90,7 +98,7 @@ def _legacy_cutout(c: Cards) -> float:
     c.require(c.says("SURVEY", r"(decals|legacy ?surveys?|ls)$"))
     # The viewer writes the same SURVEY for all layers of one class, and never converts their units.
     c.require(not c.says("VERSION", OTHER_LAYERS))
-    if (layer := text(c.header, "VERSION")) and not re.search(r"(?i)dr\d", layer):
+    if (layer := text(c.header, "VERSION")) and not re.match(LEGACY_RELEASE, layer):
         c.in_doubt(
             22.5,
             f"VERSION = {layer} is no release of the Legacy Surveys, whose nanomaggies for each "
@@ -116,6 +124,7 @@ def _kids(c: Cards) -> float:
 # In mag. One frame's zero point is never so far above that of its night.
 RESCALED_BY = 1.0
 LEGACY_PIXEL_SCALE = 0.262
+LEGACY_RELEASE = r"(?i)((ls|decals|mzls.bass)\W?)?dr\d"
 # The viewer's layers from Rubin, Dragonfly and the MDW survey. Their pixels have other units.
 OTHER_LAYERS = r".*(lsst|rubin|dp\d|dfuws|mdw)"
 # What BUNIT may say.
@@ -154,7 +163,6 @@ ZERO_POINTS = (
         "`MAGZERO` + 2.5 log `EXPTIME`, if there is a `MAGZERO_RMS` or `MAGZERO_NOBJ`",
         "lsst/pipe_tasks, `calibrate.py`",
         _calexp,
-        inherited=True,
     ),
     Convention(
         "HST",
@@ -221,6 +229,8 @@ BAND_CARDS = (
 )
 # These missions number their bands from 1 in BAND. TELESCOP, ORIGIN or the file names them.
 NUMBERED_BANDS = {"WISE": ("W1", "W2", "W3", "W4"), "GALEX": ("NUV", "FUV")}
+# S-PLUS writes Sloan's r, i and z in capitals. TELESCOP or the file's name, as X_R_swp, tells.
+SLOAN_IN_CAPITALS = r"^T80|_[RIZ]_swp(weight)?$"
 FWHM_CARDS = ("PSF_FWHM", "SEEING", "FWHM")
 SCALE_CARDS = ("PIXSCALE", "PIXSCAL1", "SECPIX")
 # In mm and in µm. The pixel's size includes any binning (MaxIm DL's FITS header definitions).
