@@ -108,11 +108,12 @@ def test_sparse_counts_have_the_depth_of_their_noise_under_an_uneven_exposure(in
     assert band["depth"] == pytest.approx(expected, abs=0.15)
 
 
-def test_a_clipped_image_has_no_depth_and_each_summary_says_why(inspect, capsys):
-    words = write(image=noise(200, 200).clip(0), PIXSCALE=1), "data.psf_fwhm=3"
+def test_a_clipped_image_has_no_depth_and_each_summary_says_why(inspect, capsys, monkeypatch):
+    monkeypatch.setattr("lsbbench.workflows.completeness_files.FIGURES", {})  # they are slow
+    words = write(image=noise(100, 100).clip(0), PIXSCALE=1), "data.psf_fwhm=3"
     assert "depth unknown" in inspect(*words)
     summary = lsbbench.detect(*words, workers=1, progress=False).summary
     assert (summary["bands"][0]["depth"], summary["depth_reached"]) == (None, None)
-    Path("mocks.csv").write_text("x,y,mag,r_e\n100,100,22,6\n")
+    Path("mocks.csv").write_text("x,y,mag,r_e\n50,50,22,6\n")
     assert main(["completeness", *words, "mocks=mocks.csv", "out=c", "workers=1"]) == 0
     assert re.search(r"(?s)of 1 mock:.*is clipped", capsys.readouterr().out)

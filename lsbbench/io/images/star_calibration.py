@@ -78,7 +78,7 @@ def zero_point_from_stars(
     if abs(solution.drift) > MOST_DRIFT:
         doubt(
             f"{said} differs by {abs(solution.drift):.2f} mag between bright and faint ones. Was "
-            "the image stretched? Its pixels must be linear."
+            "the image stretched? Its pixels must be linear. Crowded stars can do this too."
         )
     if not own and not (unnamed and len(reading.bands) == 1):
         # A table with Gaia's colours would have served these bands.
