@@ -115,5 +115,17 @@ def test_a_clipped_image_has_no_depth_and_each_summary_says_why(inspect, capsys,
     summary = lsbbench.detect(*words, workers=1, progress=False).summary
     assert (summary["bands"][0]["depth"], summary["depth_reached"]) == (None, None)
     Path("mocks.csv").write_text("x,y,mag,r_e\n50,50,22,6\n")
-    assert main(["completeness", *words, "mocks=mocks.csv", "out=c", "workers=1"]) == 0
+    assert (
+        main(
+            [
+                "completeness",
+                *words,
+                "mocks=mocks.csv",
+                "out=c",
+                "workers=1",
+                "tracking.enabled=false",
+            ]
+        )
+        == 0
+    )
     assert re.search(r"(?s)of 1 mock:.*is clipped", capsys.readouterr().out)
