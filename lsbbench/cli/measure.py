@@ -53,10 +53,16 @@ def report(outcome: Outcome) -> None:
 
     numbers = ("mag", "mu_e", "r_e", "offset")
     rows = [
-        [row["id"], row["name"], row["status"], *(shown(row, name) for name in numbers)]
+        [
+            row["id"],
+            row["name"],
+            row["status"],
+            *(shown(row, name) for name in numbers),
+            row.get("looks_like", ""),
+        ]
         for row in catalog[:BEST_SHOWN]
     ]
-    show_table(["id", "name", "status", "mag", "mu_e", "r_e (″)", "offset (″)"], rows)
+    show_table(["id", "name", "status", "mag", "mu_e", "r_e (″)", "offset (″)", "looks like"], rows)
     if len(catalog) > BEST_SHOWN:
         say(f"These are the first {BEST_SHOWN} rows.")
     if len(doubtful := catalog["name"][catalog["neighbour_mag"] < catalog["limit"]]):

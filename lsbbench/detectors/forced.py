@@ -72,7 +72,7 @@ class ForcedDetector:
         for target in targets if self.options.shape == "free" else ():
             target.seed()
         knots, origins = Knots(model), [""] * len(targets)
-        best: dict[int, tuple[tuple[bool, float], Galaxy, list[Row]]] = {}
+        best: dict[int, tuple[tuple[bool, bool, float], Galaxy, list[Row]]] = {}
         for galaxy in self._galaxies(model, targets):
             for k, target in enumerate(targets):
                 if (merit := target.merit(galaxy)) and (k not in best or merit > best[k][0]):
@@ -121,8 +121,8 @@ class _Target:
         own = r_e / 2 if math.isnan(self.size) else np.minimum(r_e, self.size)
         return np.maximum(self._options.radius / self._arcsec, own)
 
-    def merit(self, galaxy: Galaxy) -> tuple[bool, float] | None:
-        """How well a fit serves this target, if at all: if its size is right, and its S/N."""
+    def merit(self, galaxy: Galaxy) -> tuple[bool, bool, float] | None:
+        """How well a fit serves this target, if at all: by its size, its place and its flux."""
         source, fwhm = galaxy.fit.source, self._model.binned.fwhm
         if (
             not galaxy.subtracted
@@ -132,7 +132,9 @@ class _Target:
             or self._snr(galaxy) < self._options.sigma
         ):
             return None
-        return not source.r_e > SIZE_FACTOR * self.size, galaxy.snr
+        is_centred = self._offset(source) < max(fwhm, min(source.r_e, self._assumed) / 4)
+        flux = float(source.fluxes @ self._model.binned.template)
+        return not source.r_e > SIZE_FACTOR * self.size, is_centred, flux
 
     def seed(self) -> None:
         """Start a fit here, if the segmenter gave no cause to. It stays only if it serves."""

@@ -52,7 +52,7 @@ class Pool:
             _stacked([folder / "spurious.ecsv" for folder in folders[:counted]]),
             area,
             summaries[0]["band"],
-            None if real is None else round(real * area),
+            None if real is None else Table({"selected": np.ones(round(real * area), bool)}),
         )
         saved = read_yaml(folders[0] / CONFIG)
         scene = saved["simulations"] and from_mapping(Scene, saved["simulations"])
