@@ -28,8 +28,8 @@ TASTES = ("colour", "size", "roundness", "concentration", "nucleus")
 TASTE_SCALE, TASTE_OFFSET, TASTE_SPREAD = 0.5, 3.0, 2.0
 # A taste must make the verdicts this much more probable, in ln, to be believed.
 TASTE_EVIDENCE = 4.0
-# How much a mock counts, beside a verdict.
-MOCK_WEIGHT = 0.3
+# How much a mock counts, beside a verdict; and the shipped score of a row that nobody judged.
+MOCK_WEIGHT, UNJUDGED_WEIGHT = 0.3, 0.1
 FOLDS = 5
 # With fewer verdicts of a kind nothing can be cross-validated.
 FEWEST = 5
@@ -62,10 +62,11 @@ class Rows:
 
 @dataclass(frozen=True, eq=False)
 class Lessons:
-    """The `judged` rows and which were `wanted`; and, if there are `mocks`, the `unjudged` rows.
+    """The `judged` rows and which were `wanted`; the `unjudged` rows, and any `mocks`.
 
-    The mocks teach which rows of this sky are galaxies at all, also among the faint ones that
-    nobody judged. They are set against those unjudged rows that the shipped score doubts.
+    The unjudged rows hold the score to the shipped one, where no verdict says otherwise. The mocks
+    teach which rows of this sky are galaxies at all, also among the faint ones that nobody judged.
+    They are set against those unjudged rows that the shipped score doubts.
     """
 
     judged: Rows
@@ -116,13 +117,18 @@ class _Problem:
         u = (some[: len(judged)] - self._middle)[:, self._tastes] / self._widths
         self._taste = np.c_[TASTE_SCALE * u, TASTE_SCALE * bent(u), np.full(len(u), TASTE_SPREAD)]
 
-        mocks, rest = judged[:0], judged[:0]
-        if lessons.mocks and lessons.unjudged:
-            mocks, rest = lessons.mocks, lessons.unjudged
-        self._others = Rows(np.r_[mocks.score, rest.score], np.r_[mocks.inputs, rest.inputs])
-        self._kinds = np.r_[np.ones(len(mocks)), -np.ones(len(rest))]
-        self._weights = MOCK_WEIGHT * np.r_[np.ones(len(mocks)), expit(-rest.score)]
-        self._second = self._terms(self._others, True)
+        # Each part: rows, whether they are galaxies (±1), their weights, and if it has an offset.
+        rest = lessons.unjudged or judged[:0]
+        parts = [
+            (rest, kind, UNJUDGED_WEIGHT * expit(kind * rest.score), False) for kind in (1, -1)
+        ]
+        if lessons.mocks and rest:
+            parts.append((lessons.mocks, 1, np.full(len(lessons.mocks), MOCK_WEIGHT), True))
+            parts.append((rest, -1, MOCK_WEIGHT * expit(-rest.score), True))
+        self._others = np.concatenate([rows.score for rows, *_ in parts])
+        self._kinds = np.concatenate([np.full(len(rows), kind) for rows, kind, *_ in parts])
+        self._weights = np.concatenate([weights for _, _, weights, _ in parts])
+        self._second = np.vstack([self._terms(rows, own) for rows, _, _, own in parts])
 
     def _terms(self, rows: Rows, own_offset: bool) -> Floats:
         offsets = np.tile([1.0, own_offset], (len(rows), 1))
@@ -137,7 +143,7 @@ class _Problem:
         liked = expit(TASTE_OFFSET + self._taste @ t) if len(t) else np.ones(len(galaxy))
         said = 0.5 + self._sign * (1 - 2 * SLIPS) * (galaxy * liked - 0.5)
         pull = self._sign * (1 - 2 * SLIPS) * galaxy * liked / said
-        odds = self._kinds * (self._others.score + self._second @ p)
+        odds = self._kinds * (self._others + self._second @ p)
         value = p @ p / 2 - np.log(said).sum() - self._weights @ log_expit(odds)
         slopes = p - (pull * (1 - galaxy)) @ self.first
         slopes -= (self._weights * self._kinds * expit(-odds)) @ self._second

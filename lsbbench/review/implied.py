@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import expit
 
-from lsbbench.evaluation.learning import Lessons, Rows, learn
+from lsbbench.evaluation.learning import MOST_ROWS, Lessons, Rows, learn
 from lsbbench.imaging.arrays import Floats
 from lsbbench.review.candidates import Candidates
 from lsbbench.selectors.evidence import RULED_OUT, stored_evidence
@@ -35,7 +35,9 @@ class Implied:
         taught = np.isin(self._weighed, list(wanted))
         labels = np.array([wanted[row] for row in self._weighed[taught]], bool)
         scores = self._scores.copy()
-        scores[self._weighed] = self._rows.rescored(learn(Lessons(self._rows[taught], labels)))
+        rest = self._rows[~taught][:: 1 + len(self._rows) // MOST_ROWS]
+        lessons = Lessons(self._rows[taught], labels, None, rest)
+        scores[self._weighed] = self._rows.rescored(learn(lessons))
         left = np.setdiff1d(self._weighed, list(judged))
         return {
             "scores": np.nan_to_num(scores, nan=RULED_OUT).round(3).tolist(),

@@ -84,6 +84,16 @@ def test_mocks_keep_the_faint_galaxies_that_nobody_judged():
     assert with_mocks > without + 0.15
 
 
+def test_rows_that_nobody_judged_keep_their_scores_where_the_verdicts_are_only_noise():
+    rng = np.random.default_rng(6)
+    judged, rest = rows(150, rng, (2, 1)), rows(1000, rng, (-2, 2))
+    rest.inputs[:] *= 2  # doubtful rows are unlike the best ones
+    verdicts = rng.random(150) < 0.8
+    scores = (learning.learn(Lessons(judged, verdicts, None, each)) for each in (None, rest))
+    free, held = (np.std(rest.rescored(score) - rest.score) for score in scores)
+    assert held < 0.75 * free
+
+
 def test_the_gradient_is_that_of_the_cost():
     rng = np.random.default_rng(5)
     lessons = Lessons(rows(30, rng), rng.random(30) < 0.5, rows(20, rng), rows(20, rng))

@@ -103,7 +103,7 @@ def test_writers_at_once_lose_nothing(tmp_path):
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    Journal.of(tmp_path, "a").append({"format_version": 2})
+    Journal.of(tmp_path, "a").append({"format_version": 3})
     with pytest.raises(InputError, match="newer lsbbench"):
         verdict_columns(tmp_path, catalogue())
 
