@@ -5,9 +5,17 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from matplotlib.figure import Figure
 
 settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("quick")
+
+
+@pytest.fixture
+def _quick_counts(monkeypatch):
+    """For tests that look neither at the intervals nor at the figures, which take most time."""
+    monkeypatch.setattr("lsbbench.evaluation.census.reach.REFITS", 2)
+    monkeypatch.setattr("lsbbench.workflows.counts.counts_figure", lambda table: Figure((1, 1)))
 
 
 def pytest_collection_modifyitems(items):

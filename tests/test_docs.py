@@ -145,6 +145,7 @@ def test_every_link_leads_somewhere(path):
 def test_the_tutorial_leads_to_a_reviewed_catalogue_and_its_counts(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    monkeypatch.setattr("lsbbench.workflows.completeness_files.FIGURES", {})  # they are slow
     for block in examples("tutorial", "sh"):
         _, name, *words = block.split()
         if name == "review":

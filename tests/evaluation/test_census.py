@@ -10,6 +10,7 @@ from lsbbench.evaluation.census import tables
 from lsbbench.evaluation.census.estimate import Census
 from lsbbench.evaluation.census.reach import Reach
 from lsbbench.evaluation.census.scatter import Scatter
+from lsbbench.plots.counts import counts_figure
 
 DEPTHS, AREAS = np.array([28.2, 29.0]), np.array([1.0, 3.0])
 SAMPLE = {"r_e": (3.5, 10), "mu_e": (25, 27.8)}
@@ -132,3 +133,18 @@ def test_the_default_sample_can_be_corrected_throughout(measurement):
     assert table["number"].sum() == pytest.approx(
         census.count(tables.within(sample))["number"], 0.02
     )
+
+
+def test_the_figures_show_points_and_limits_where_the_tables_have_them(measurement):
+    census = census_of(population(500, np.random.default_rng(6)), measurement)
+    options = tables.CountOptions("mu_e", (25, 26, 28.5))
+    made = (
+        tables.counts(census, SAMPLE, options),
+        tables.luminosity_function(census, SAMPLE, tables.CountOptions(), 10),
+    )
+    for table, name in zip(made, ("density", "cumulative"), strict=True):
+        table.meta |= {"band": "g", "area_deg2": AREAS.sum(), "sample": SAMPLE}
+        (axes,) = counts_figure(table).axes
+        points = axes.containers[0].lines[0].get_ydata()
+        assert list(points) == list(table[name][np.isfinite(table[name])])
+        assert ("lower limit" in axes.get_legend_handles_labels()[1]) == np.isnan(table[name]).any()

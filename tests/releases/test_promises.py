@@ -26,6 +26,7 @@ UNTRACKED = ["tracking.enabled=false", "workers=1"]
 def release(request, tmp_path, monkeypatch):
     shutil.unpack_archive(request.param, tmp_path)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("lsbbench.workflows.completeness_files.FIGURES", {})  # they are slow
     return request.param.stem
 
 

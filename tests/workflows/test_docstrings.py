@@ -45,6 +45,7 @@ def test_no_public_name_is_also_a_subpackage():
     assert modules & set(lsbbench.__all__) == set()
 
 
+@pytest.mark.usefixtures("_quick_counts")
 def test_the_examples_run(tmp_path, monkeypatch):
     shutil.unpack_archive(Path(__file__).parents[1] / "releases" / "0.1.0.zip", tmp_path)
     monkeypatch.chdir(tmp_path / "field")
