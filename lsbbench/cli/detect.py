@@ -16,7 +16,6 @@ from lsbbench.survey.finished import CATALOG
 from lsbbench.survey.maps import DEPTH
 from lsbbench.workflows.detect import KEYS, search_job
 from lsbbench.workflows.jobs import Outcome
-from lsbbench.workflows.rescore import rescore_job
 from lsbbench.workflows.search_files import OVERVIEW
 
 FAILURES_SHOWN, WARNINGS_SHOWN, DOUBTS_SHOWN = 10, 3, 6
@@ -26,6 +25,8 @@ def main(argv: Sequence[str]) -> int:
     """Run the command."""
     words = from_run(sort_words(argv), "A run has one score")
     if words.request.literals.get("run"):
+        from lsbbench.workflows.rescore import rescore_job  # which needs matplotlib
+
         return Command(rescore_job, report, compare, (*KEYS, "run")).run(words)
     return Command(search_job, report, compare, KEYS).run(words)
 

@@ -31,11 +31,8 @@ def network_checksum() -> str:
 
 
 def standardised(evidence: Floats) -> Floats:
-    """(row, input): the evidence as the shipped network sees it, in units of its usual spread."""
-    network = shipped()
-    return np.asarray(
-        (np.clip(evidence, network.low, network.high) - network.mean) / network.spread
-    )
+    """The evidence as the shipped network sees it."""
+    return shipped().standardised(evidence)
 
 
 def bent(values: Floats) -> Floats:

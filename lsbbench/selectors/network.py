@@ -41,9 +41,13 @@ class Network:
     hidden: Floats
     output: Floats
 
+    def standardised(self, evidence: Floats) -> Floats:
+        """(row, input): the evidence as the network sees it, in units of its usual spread."""
+        return np.asarray((np.clip(evidence, self.low, self.high) - self.mean) / self.spread)
+
     def __call__(self, evidence: Floats) -> tuple[Floats, Ints, Mask]:
         """For each (row, input): the log odds of a dwarf, its likeliest kind, and if in cirrus."""
-        z = (np.clip(evidence, self.low, self.high) - self.mean) / self.spread
+        z = self.standardised(evidence)
         units = np.tanh(z @ self.hidden[:, :-1] + self.hidden[:, -1:])
         outputs = (units @ self.output[:, :-1] + self.output[:, -1:]).mean(0)
         odds = outputs[:, 0] - logsumexp(outputs[:, 1:-1], axis=1)

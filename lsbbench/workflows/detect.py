@@ -27,7 +27,6 @@ from lsbbench.survey.tiled import TiledField
 from lsbbench.survey.tiles import TileOptions
 from lsbbench.workflows.inputs import Images, on_disk
 from lsbbench.workflows.jobs import Outcome, PathLike, config_of, run_job, stage_configs
-from lsbbench.workflows.rescore import rescore_job
 from lsbbench.workflows.run import Run
 from lsbbench.workflows.run_log import RunLog, logging_to_user
 from lsbbench.workflows.search_files import file_names, write_search
@@ -120,6 +119,8 @@ def detect(
 def _rescore(
     run: Run, overrides: Sequence[str], out: PathLike | None, pipeline: Pipeline | None
 ) -> Run:
+    from lsbbench.workflows.rescore import rescore_job  # which needs matplotlib
+
     with logging_to_user(False) as log, run._storage.opened(changing=not out) as folder:
         given = {"run": str(folder), "out": out and str(out)}
         config = config_of((*KEYS, "run"), overrides, given, pipeline, folder / CONFIG)

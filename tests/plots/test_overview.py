@@ -122,5 +122,6 @@ def test_a_survey_without_a_wcs_shows_only_its_candidates(tmp_path, count):
 
 
 def test_matplotlib_is_not_imported():
-    code = "import sys, lsbbench.plots.overview; sys.exit('matplotlib' in sys.modules)"
+    modules = "lsbbench.plots.overview, lsbbench.cli.detect"
+    code = f"import sys, {modules}; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

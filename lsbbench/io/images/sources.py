@@ -109,9 +109,9 @@ def open_source(
         planes = [image, *(mask.plane for mask in masks), *(noise[:1] if noise else ())]
         boxes = [box for box in boxes if _is_readable(box, planes)] or boxes
     rows = image.read(*boxes)
-    _doubt_pixels(entry, rows)
-    fill, is_clipped = FillRule.judged_from(rows, image.shape), bool(clipped_share(rows))
-    source = BandSource(image, fill, placement, scatter=scatter(rows), clipped=is_clipped)
+    fill, share = FillRule.judged_from(rows, image.shape), clipped_share(rows)
+    _doubt_pixels(entry, rows, share)
+    source = BandSource(image, fill, placement, scatter=scatter(rows), clipped=bool(share))
     # Equal neighbours stand in for fill, which a lone row can't show.
     seen = np.isfinite(rows) & (rows != np.roll(rows, 1, axis=1))
     _require_data(source, seen, f"{label} has no valid pixel: each is NaN, infinite or fill.")
@@ -138,8 +138,8 @@ def open_source(
     return source
 
 
-def _doubt_pixels(entry: Entry, rows: Pixels) -> None:
-    """Warn if the pixels are not one band's light and noise."""
+def _doubt_pixels(entry: Entry, rows: Pixels, share: float) -> None:
+    """Warn if the pixels are not one band's light and noise. This `share` of them is clipped."""
     patterns = ((card, text(entry.header, card)) for card in BAYER_CARDS if entry.layers == 1)
     said = [f"{card} = {order}" for card, order in patterns if re.fullmatch("[RGB]{4,}", order)]
     if signs := said[:1] + ["its columns alternate in brightness"] * _alternates(rows):
@@ -147,7 +147,7 @@ def _doubt_pixels(entry: Entry, rows: Pixels) -> None:
             f"{entry.label} seems to be a colour camera's Bayer mosaic ({' and '.join(signs)}), "
             "but is read as one band, with the pattern as its noise. Debayer it first."
         )
-    if share := clipped_share(rows):
+    if share:
         doubt(
             f"{entry.label} is clipped: about {share:.0%} of its pixels are at its lowest value, "
             f"{np.nanmin(rows):g}. Faint light is lost, so magnitudes are biased and the depth "
