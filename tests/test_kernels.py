@@ -7,9 +7,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
+from skimage.morphology import reconstruction
 
 from lsbbench.imaging import jit
-from lsbbench.imaging.blocks import block_mean, block_repeat, block_sum
+from lsbbench.imaging.blocks import block_interpolate, block_mean, block_repeat, block_sum
+from lsbbench.imaging.flooding import drained
+from lsbbench.imaging.medians import window_median
 from lsbbench.imaging.smoothing import grow, local_maxima, smooth
 
 SHAPES = [(1, 1), (1, 9), (37, 50), (2, 64, 33)]
@@ -51,6 +54,43 @@ def test_maxima_and_growth_equal_scipys(shape):
     assert_array_equal(local_maxima(image, 0.5), np.nonzero((image == highest) & (image > 0.5)))
     assert_array_equal(grow(image, diagonals=True), highest)
     assert_array_equal(grow(image > 1), ndimage.binary_dilation(image > 1))
+
+
+def test_blocks_of_a_box_go_back_into_it():
+    values, box = noise((2, 40, 50)), np.s_[3:36, 5:48]
+    sums = block_sum(values, 2, box)
+    assert_array_equal(sums, block_sum(values[:, *box], 2))
+    expected = np.full(values.shape, 7, np.float32)
+    expected[:, *box] = block_repeat(sums, 2, (33, 43))
+    assert_array_equal(block_repeat(sums, 2, values.shape, box, fill=7), expected)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(("width", "stride"), [(1, 1), (3, 1), (7, 7), (15, 5)])
+def test_medians_equal_numpys(shape, width, stride):
+    image = np.where(noise(shape) < -0.3, np.nan, noise(shape)[..., ::-1])
+    medians, before = window_median(image, width, stride), (width - stride) // 2
+    for *outer, j, i in np.ndindex(medians.shape):
+        box = (slice(max(k * stride - before, 0), k * stride - before + width) for k in (j, i))
+        seen = (window := image[*outer, *box])[np.isfinite(window)]
+        expected = np.median(seen) if len(seen) >= width**2 / 6 else np.nan
+        assert_allclose(medians[*outer, j, i], expected, rtol=1e-6, atol=1e-7)
+
+
+def test_interpolation_follows_a_plane_through_every_strip():
+    y, x = np.indices((203, 90))
+    centres = (np.indices((29, 13)) + 0.5) * 7 - 0.5
+    assert_allclose(
+        block_interpolate(centres[0] - 2 * centres[1], 7, y.shape), y - 2 * x, atol=1e-3
+    )
+
+
+@pytest.mark.parametrize("shape", [(4, 4), (37, 50)])
+def test_draining_equals_skimages_reconstruction(shape):
+    image, outlets = smooth(noise(shape), 1.0).round(2), noise(shape) > 2.5
+    edge = np.pad(outlets[1:-1, 1:-1], 1, constant_values=True)
+    expected = reconstruction(np.where(edge, image, image.min()), image)
+    assert_array_equal(drained(image, outlets), expected)
 
 
 def test_a_kernels_cache_follows_the_constants_it_imports_and_the_cpu(tmp_path, monkeypatch):

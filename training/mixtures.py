@@ -14,7 +14,9 @@ from scipy.optimize import nnls
 from lsbbench.light.models.mixture import (
     BETA,
     HIGHEST_N,
+    INVERSE_BETAS,
     LOWEST_N,
+    MOFFAT_WIDTHS,
     N_STEPS,
     PSF_WIDTHS,
     TABLE,
@@ -37,6 +39,17 @@ def psf_shares():
     return _shares(edges, enclosed, PSF_WIDTHS)
 
 
+def moffat_shares():
+    """These match the profile's height, and are not scaled to a sum of 1."""
+    r = np.linspace(0, 3, 90)
+    bells = np.exp(-0.5 * (r[:, None] / MOFFAT_WIDTHS) ** 2) / MOFFAT_WIDTHS**2
+    profiles = [
+        (1 + 4 * (2**inverse_beta - 1) * r**2) ** (-1 / inverse_beta)
+        for inverse_beta in np.linspace(*INVERSE_BETAS, N_STEPS)
+    ]
+    return np.array([nnls(bells, profile, maxiter=1000)[0] for profile in profiles])
+
+
 def _shares(edges, enclosed, widths):
     """Match the light in each ring, weighted as its photon noise would."""
     basis = np.diff(1 - np.exp(-0.5 * (edges[:, None] / widths) ** 2), axis=0, prepend=0, append=1)
@@ -47,6 +60,11 @@ def _shares(edges, enclosed, widths):
 
 
 if __name__ == "__main__":
-    rows = ",\n  ".join(json.dumps(row) for row in sersic_shares().round(9).tolist())
+    sersic, moffat = (
+        ",\n  ".join(map(json.dumps, rows.round(9).tolist()))
+        for rows in (sersic_shares(), moffat_shares())
+    )
     psf = json.dumps(psf_shares().round(9).tolist())
-    TABLE.write_text(f'{{"psf": {psf},\n "sersic": [\n  {rows}\n]}}\n')
+    TABLE.write_text(
+        f'{{"psf": {psf},\n "sersic": [\n  {sersic}\n],\n "moffat": [\n  {moffat}\n]}}\n'
+    )

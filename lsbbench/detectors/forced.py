@@ -14,13 +14,12 @@ from lsbbench.catalog import EVIDENCE, Flag
 from lsbbench.detectors.sersic import FOREGROUND, SersicDetector, with_looks
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
-from lsbbench.light.binned import Source
 from lsbbench.light.bright import bright_galaxies
 from lsbbench.light.evidence import weigh
 from lsbbench.light.galaxies import N_TYPICAL, Galaxy, LightModel, Seed
 from lsbbench.light.knots import Knots
 from lsbbench.light.looks import cut_stamps
-from lsbbench.light.models.shape import LN_R, PLACE, SHAPE
+from lsbbench.light.models.shape import LN_R, PLACE, SHAPE, Source
 from lsbbench.light.table import band_rows
 from lsbbench.segmentation import Segmentation
 from lsbbench.settings.options import require_between, require_positive

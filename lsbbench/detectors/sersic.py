@@ -18,9 +18,7 @@ from lsbbench.light.evidence import weigh
 from lsbbench.light.galaxies import TOO_LARGE, Galaxy, LightModel
 from lsbbench.light.knots import Knots
 from lsbbench.light.looks import cut_stamps, describe
-from lsbbench.light.models.shape import (
-    PLACE,
-)
+from lsbbench.light.models.shape import PLACE
 from lsbbench.light.pruning import prune
 from lsbbench.light.seeds import Origin, find_peaks, find_seeds
 from lsbbench.light.table import band_rows

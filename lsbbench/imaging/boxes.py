@@ -24,18 +24,17 @@ def bounds(mask: Mask) -> Box:
 
 def around(x: float, y: float, half: int, shape: tuple[int, ...]) -> Box:
     """The pixels of an image within `half` of a point, or of the pixel nearest to it."""
-    rows, columns = (
-        slice(max(at - half, 0), min(at + half + 1, length))
-        for centre, length in zip((y, x), shape, strict=True)
-        for at in [min(max(round(centre), 0), length - 1)]
+    ny, nx = shape
+    j, i = min(max(round(y), 0), ny - 1), min(max(round(x), 0), nx - 1)
+    return slice(max(j - half, 0), min(j + half + 1, ny)), slice(
+        max(i - half, 0), min(i + half + 1, nx)
     )
-    return rows, columns
 
 
 def beyond(place: Floats, shape: tuple[int, ...]) -> float:
     """How many pixels (x, y) lies outside an image; negative inside it."""
-    sides = np.array([shape[-1], shape[-2]])
-    return float(np.max(np.abs(place - (sides - 1) / 2) - sides / 2))
+    (x, y), (*_, ny, nx) = place.tolist(), shape
+    return float(max(-x, -y, x - nx + 1, y - ny + 1) - 0.5)
 
 
 def shape_of(box: Box) -> tuple[int, int]:

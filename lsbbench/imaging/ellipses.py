@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from lsbbench.imaging.jit import formula
+from lsbbench.imaging.jit import part
 
 
-@formula
+@part
 def along_and_across(dx: Any, dy: Any, cos: Any, sin: Any) -> tuple[Any, Any]:
     """Turn offsets onto the major and the minor axis, given the major axis's direction."""
     return dx * cos + dy * sin, dy * cos - dx * sin

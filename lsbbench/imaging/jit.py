@@ -20,6 +20,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
 _FASTMATH = {"reassoc", "contract", "nsz", "arcp"}
+_OPTIONS = {"fastmath": _FASTMATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^from lsbbench\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -40,13 +41,16 @@ def lean_kernel(function: F) -> F:
     return _compile(function, _nrt=False)
 
 
-def formula(function: F) -> F:
-    """Leave `function` as plain Python, for numbers and arrays, and let kernels call it too."""
-    return cast(F, numba.extending.register_jitable(function))
+def part(function: F) -> F:
+    """Leave `function` as plain Python, and let kernels call it too. There it can't allocate.
+
+    It compiles sooner than a kernel, which needs an entry from Python.
+    """
+    return cast(F, numba.extending.register_jitable(**_OPTIONS, _nrt=False)(function))
 
 
 def _compile(function: F, **more: bool) -> F:
-    options = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy", **more}
+    options = {"nogil": True, **_OPTIONS, **more}
     # numba's cache watches only a kernel's own file, and names its files alike on every CPU. So the
     # kernel's name covers the constants and kernels that it may import, and this machine's CPU.
     function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename)):08x}"

@@ -5,16 +5,17 @@ import math
 import numpy as np
 
 from lsbbench.imaging.arrays import Floats, Mask
-from lsbbench.imaging.blocks import block_mean, block_median, block_repeat
-from lsbbench.imaging.jit import kernel
+from lsbbench.imaging.blocks import block_mean, block_repeat
+from lsbbench.imaging.jit import lean_kernel, part, unsigned
+from lsbbench.imaging.medians import block_median
 
 CLIP = 3.0
 # The standard deviation of a unit Gaussian cut at ±CLIP.
 _CLIPPED_STD = math.sqrt(
     1 - CLIP * math.sqrt(2 / math.pi) * math.exp(-(CLIP**2) / 2) / math.erf(CLIP / math.sqrt(2))
 )
-# More values than this improve a standard deviation by less than 0.2 %.
-ENOUGH = 250_000
+# More values than this improve a standard deviation by less than 0.3 %.
+ENOUGH = 80_000
 ROUGHLY_ENOUGH = 4000
 # Resampling kernels rarely correlate pixels this far apart, and galaxies still look flat.
 FAR_LAG = 4
@@ -41,29 +42,46 @@ def clipped_statistics(values: Floats, where: Mask | None = None) -> tuple[float
     if not sample.size:
         return 0.0, 0.0
     few = np.sort(sample[:: sample.size // ROUGHLY_ENOUGH | 1])
-    low, mean, high = np.interp(
-        np.multiply([0.16, 0.5, 0.84], len(few) - 1), np.arange(len(few)), few
-    )
-    std = (high - low) / 2 or sample.std()
+    if few[int(0.16 * (len(few) - 1))] == few[math.ceil(0.84 * (len(few) - 1))]:  # most are equal
+        few = few[len(few) // 2] + np.array([-1, 1]) * sample.std() / 0.68
+    return _core_statistics(sample, few)
+
+
+def clipped_means(rows: Floats) -> Floats:
+    """The mean of each row's core. Missing values are +inf; a row of them gives NaN."""
+    ordered, counts = np.sort(rows).astype(float), np.isfinite(rows).sum(1).tolist()
+    means = [
+        _core_statistics(row[:count], row[:count])[0] if count else np.nan
+        for row, count in zip(ordered, counts, strict=True)
+    ]
+    return np.array(means)
+
+
+@part
+def _quantile(ordered: Floats, share: float) -> float:
+    at = share * (len(ordered) - 1)
+    low, high = ordered[int(at)], ordered[math.ceil(at)]
+    return float(low + (at - int(at)) * (high - low))
+
+
+@lean_kernel
+def _core_statistics(values: Floats, ordered: Floats) -> tuple[float, float]:
+    """Clip again and again, starting from the quantiles of an `ordered` sample."""
+    mean, std = _quantile(ordered, 0.5), (_quantile(ordered, 0.84) - _quantile(ordered, 0.16)) / 2
     for _ in range(5):
-        before, (mean, std) = std, _core_statistics(sample, mean, CLIP * std)
-        std /= _CLIPPED_STD
+        count = total = squares = 0.0
+        for k in range(unsigned(len(values))):
+            offset = values[k] - mean
+            inside = abs(offset) <= CLIP * std
+            count += 1.0 if inside else 0.0
+            total += offset if inside else 0.0
+            squares += offset * offset if inside else 0.0
+        shift, before = total / max(count, 1.0), std
+        std = math.sqrt(max(squares / max(count, 1.0) - shift * shift, 0.0)) / _CLIPPED_STD
+        mean += shift
         if abs(std - before) < 1e-3 * std:
             break
-    return float(mean), float(std)
-
-
-@kernel
-def _core_statistics(values: Floats, centre: float, reach: float) -> tuple[float, float]:
-    count = total = squares = 0.0
-    for k in range(np.uint64(len(values))):
-        offset = values[k] - centre
-        inside = abs(offset) <= reach
-        count += 1.0 if inside else 0.0
-        total += offset if inside else 0.0
-        squares += offset * offset if inside else 0.0
-    shift = total / max(count, 1)
-    return centre + shift, np.sqrt(max(squares / max(count, 1) - shift * shift, 0))
+    return mean, std
 
 
 def noise_between(image: Floats, valid: Mask, lag: int, gain: Floats | None = None) -> float:
@@ -100,8 +118,8 @@ def quiet_part(image: Floats, valid: Mask, gain: Floats) -> Mask:
 
 def neighbour_correlation(image: Floats, valid: Mask, lag: int = 1) -> float:
     """The correlation of the noise in pixels `lag` apart, away from sources."""
-    if image.size > 4 * ENOUGH:  # the strip of rows that has most data is plenty
-        height = max(2 * ENOUGH // image.shape[1], 8 * FAR_LAG)
+    if image.size > 12 * ENOUGH:  # the strip of rows that has most data is plenty
+        height = max(4 * ENOUGH // image.shape[1], 8 * FAR_LAG)
         seen = np.add.reduceat(valid[:, ::16].sum(1), np.arange(0, len(image), height))
         low = height * int(seen.argmax())
         image, valid = image[low : low + height], valid[low : low + height]

@@ -9,7 +9,7 @@ from lsbbench.imaging.noise import enough_of
 SPARSE = 0.7
 # In photons: the noise added to sparse counts. One photon then lies within the 3σ of a clipping.
 PHOTON_DITHER = 0.4
-_ROWS = 64
+_ROWS, _PAIRS = 64, 16_000
 
 
 def rounding_step(image: Floats, valid: Mask) -> float:
@@ -32,6 +32,7 @@ def photon_step(image: Floats, valid: Mask) -> float:
     rows = np.s_[:: len(image) // _ROWS + 1]
     pairs = valid[rows, 1:] & valid[rows, :-1]
     steps = np.abs(np.diff(image[rows].astype(float)))[pairs]
+    steps = steps[:: len(steps) // _PAIRS | 1]
     if not len(steps) or not (high := np.quantile(steps, 0.995)) > 0:
         return 0.0
     photon = float(np.median(steps[steps > 0.05 * high]))

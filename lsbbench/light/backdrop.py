@@ -6,16 +6,11 @@ import numpy as np
 from scipy import ndimage
 
 from lsbbench.imaging.arrays import Floats, Mask
-from lsbbench.imaging.blocks import (
-    block_interpolate,
-    block_mean,
-    block_median,
-    block_repeat,
-    block_sum,
-)
+from lsbbench.imaging.blocks import block_interpolate, block_mean, block_repeat, block_sum
+from lsbbench.imaging.medians import block_median, window_median
 from lsbbench.imaging.smoothing import grow, smooth
 from lsbbench.light.binned import Binned
-from lsbbench.light.local_noise import MEDIAN_DEVIATION, window_median
+from lsbbench.light.local_noise import MEDIAN_DEVIATION
 from lsbbench.light.stripes import subtract_stripes
 from lsbbench.light.surface import find_domes, fit_polynomial, fit_surface
 
@@ -39,19 +34,21 @@ def refit_sky(
     binned: Binned, sky: Floats, mesh: float, *, medians: bool = False, supple: bool = True
 ) -> None:
     """Fit the subtracted `sky` anew, in place. Use `medians` while compact sources are there."""
-    size, weight = binned.cell, binned.weight * binned.trust()
+    size, weight = binned.cell, binned.trusted()
     seen = block_sum(weight, size)
     if medians:
         cells = block_median(binned.residual, binned.weight > 0, size)
         cells, seen = np.nan_to_num(cells), seen * np.isfinite(cells) / MEDIAN_VARIANCE
     else:
-        cells = block_sum(binned.residual * weight, size) / np.maximum(seen, 1e-12)
+        weight *= binned.residual
+        cells = block_sum(weight, size) / np.maximum(seen, 1e-12)
     cells += block_mean(sky, np.ones(sky.shape[1:], bool), size)[0]
     hosts = block_sum(binned.outskirts, size) / size**2
     surface = fit_surface(cells, seen, binned.template, mesh / size, hosts, supple)
-    binned.residual[...] += sky
-    sky[...] = block_interpolate(surface, size, sky.shape)
-    binned.residual[...] -= sky
+    for residual, old, new in zip(binned.residual, sky, surface, strict=True):
+        residual += old
+        old[...] = block_interpolate(new, size, sky.shape)
+        residual -= old
 
 
 def sky_floor(binned: Binned, sky: Floats) -> Floats:
@@ -64,7 +61,7 @@ def sky_floor(binned: Binned, sky: Floats) -> Floats:
 
 def domes(binned: Binned, *, wide: bool = True, margin: int = 2) -> Mask:
     """The pixels under the residual's domes, which may be galaxies; with or without `wide` ones."""
-    size, weight = binned.cell, binned.weight * binned.trust()
+    size, weight = binned.cell, binned.trusted()
     seen = block_sum(weight, size)
     cells = block_sum(binned.residual * weight, size) / np.maximum(seen, 1e-12)
     misfit = None if wide else np.full(cells.shape[1:], np.inf)
@@ -74,7 +71,7 @@ def domes(binned: Binned, *, wide: bool = True, margin: int = 2) -> Mask:
 
 def remove_stripes(binned: Binned, least_length: float) -> None:
     """Subtract stripes, measured where a first try leaves no dome: a large galaxy can mimic one."""
-    weight = binned.weight * binned.trust()
+    weight = binned.trusted()
     trial = replace(binned, residual=binned.residual.copy(), glare=np.zeros_like(weight))
     subtract_stripes(trial, weight, least_length)
     if trial.glare.any():

@@ -8,7 +8,6 @@ import numpy as np
 
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.blocks import block_sum
-from lsbbench.imaging.jit import kernel
 from lsbbench.imaging.smoothing import smooth
 from lsbbench.light.binned import SOFTNESS, Binned
 from lsbbench.light.local_noise import filter_noise
@@ -49,28 +48,22 @@ class Level:
 
     def at(self, x: Floats, y: Floats) -> Floats:
         """The significance of the nearest block, its gain allowed for; NaN off the image."""
-        places = np.array(x, float).ravel(), np.array(y, float).ravel()
-        return _look_up(self._significance, self.block, *places).reshape(np.shape(x))
+        j, i = (
+            np.minimum(np.maximum((at + 0.5) / self.block + 1, 0), length + 1).astype(int)
+            for at, length in zip((y, x), self.snr.shape, strict=True)
+        )
+        return np.asarray(self._significance[j, i], float)
 
     def gain(self, x: float, y: float) -> float:
         """The gain of the nearest block."""
-        ny, nx = self.gains.shape
-        j, i = (min(max(int((v + 0.5) / self.block), 0), n - 1) for v, n in ((y, ny), (x, nx)))
-        return float(self.gains[j, i])
+        (ny, nx), j, i = self.gains.shape, int((y + 0.5) / self.block), int((x + 0.5) / self.block)
+        return float(self.gains[min(max(j, 0), ny - 1), min(max(i, 0), nx - 1)])
 
     @functools.cached_property
     def _significance(self) -> Floats:
-        return self.snr / self.gains
-
-
-@kernel
-def _look_up(image: Floats, block: int, x: Floats, y: Floats) -> Floats:
-    found = np.full(len(x), np.nan)
-    for k in range(len(x)):
-        i, j = (x[k] + 0.5) / block, (y[k] + 0.5) / block
-        if 0 <= i < image.shape[1] and 0 <= j < image.shape[0]:
-            found[k] = image[int(j), int(i)]
-    return found
+        framed = np.full(np.add(self.snr.shape, 2), np.nan, np.float32)
+        np.divide(self.snr, self.gains, out=framed[1:-1, 1:-1])
+        return framed
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,11 +107,14 @@ def filter_bank(binned: Binned, largest: float) -> Bank:
             block *= 2
         sigma = radius * SIGMA_PER_RADIUS / block
         seen = _smooth(weight, sigma)
-        sky = _smooth(clipped, SKY_SIZE * sigma) / _smooth(weight, SKY_SIZE * sigma)
-        snr = _smooth(flux, sigma) / seen - sky
-        snr *= np.sqrt(seen) * (math.sqrt(4 * math.pi) * sigma / _SKY_NOISE)
+        sky, snr = _smooth(clipped, SKY_SIZE * sigma), _smooth(flux, sigma)
+        sky /= _smooth(weight, SKY_SIZE * sigma)
+        snr /= seen
+        snr -= sky
+        snr *= np.sqrt(seen, out=sky)
+        snr *= math.sqrt(4 * math.pi) * sigma / _SKY_NOISE
         covered = seen > 0.1 * shallowest * block**2
-        snr = np.where(covered, snr, np.nan)
+        np.copyto(snr, np.nan, where=~covered)
         if area > LEAST_SAMPLES * np.pi * radius**2 and covered.any():
             usual, gains = filter_noise(snr, max(round(INDEPENDENT * sigma), 1))
         else:

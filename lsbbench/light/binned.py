@@ -3,32 +3,32 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats, Mask
-from lsbbench.imaging.blocks import block_interpolate, block_mean, block_median
+from lsbbench.imaging.blocks import block_interpolate, block_mean
 from lsbbench.imaging.boxes import Box, around, bounds
-from lsbbench.imaging.ellipses import along_and_across
-from lsbbench.imaging.jit import f32, kernel, unsigned
+from lsbbench.imaging.jit import lean_kernel
+from lsbbench.imaging.lanes import LANES, alike, load, store
+from lsbbench.imaging.medians import block_median
 from lsbbench.imaging.noise import noise_between, quiet_part
-from lsbbench.light.models.fitter import FLUX, Pixels, Priors, fit_sersic
+from lsbbench.light.models.fitter import FLUX, Fit
+from lsbbench.light.models.gaussians import widening
 from lsbbench.light.models.mixture import Mixture, mixture_for
-from lsbbench.light.models.painter import paint, widening_at
+from lsbbench.light.models.painter import NO_GLARE, paint
 from lsbbench.light.models.shape import (
-    E1,
-    E2,
     LN_N,
     LN_R,
     PLACE,
-    SHAPE,
+    Source,
     X,
     Y,
-    elongation,
     semi_major_axis,
 )
+from lsbbench.light.models.stamps import Pixels, Stamp, cut_stamp
 from lsbbench.passbands import typical_colours
 
 # In σ: a model's Gaussians are drawn down to here.
@@ -45,59 +45,6 @@ GROUND = 16
 FREE = 1e9
 
 
-class Source(NamedTuple):
-    """A `shape` as `models.shape` defines it, and each band's flux in σ × pixels."""
-
-    shape: Floats
-    fluxes: Floats
-
-    @classmethod
-    def of(cls, row: Floats) -> Self:
-        """From a copy of a table's row: the shape, then the fluxes."""
-        return cls(row[:SHAPE].copy(), row[SHAPE:].copy())
-
-    @property
-    def axis_ratio(self) -> float:
-        """b/a."""
-        return float(1 / elongation(self.shape.item(E1), self.shape.item(E2)))
-
-    @property
-    def radius(self) -> float:
-        """The circularised half-light radius."""
-        return math.exp(self.shape[LN_R])
-
-    @property
-    def r_e(self) -> float:
-        """The half-light semi-major axis."""
-        return float(semi_major_axis(*self.shape.tolist()[LN_R:LN_N]))
-
-    @property
-    def angle(self) -> float:
-        """Of the major axis, in radians."""
-        return math.atan2(self.shape[E2], self.shape[E1]) / 2
-
-    def distance(self, x: Floats | float, y: Floats | float) -> Floats:
-        """The semi-major axis of the isophote through each point."""
-        along, across = self.offsets(x, y)
-        return np.asarray(np.sqrt(along**2 + (across / self.axis_ratio) ** 2))
-
-    def offsets(self, x: Floats | float, y: Floats | float) -> tuple[Floats, Floats]:
-        """Of each point from the centre, along and across the major axis."""
-        dx, dy = np.subtract(x, float(self.shape[X])), np.subtract(y, float(self.shape[Y]))
-        return along_and_across(dx, dy, math.cos(self.angle), math.sin(self.angle))
-
-
-class Fit(NamedTuple):
-    """A fitted `source`, with (band, term) `terms` and their `errors` at a fixed shape."""
-
-    source: Source
-    terms: Floats
-    errors: Floats
-    covariance: Floats
-    chi2: float
-    blocks: int
-
-
 @dataclass(frozen=True, eq=False)
 class Binned:
     """A working copy of a field. Lengths are in its own pixels, and brightness in its own σ.
@@ -105,7 +52,7 @@ class Binned:
     Attributes
     ----------
     residual, weight, glare
-        As in `models.fitter.Pixels`; `residual` and `glare` change as sources are drawn.
+        As in `models.stamps.Pixels`; `residual` and `glare` change as sources are drawn.
     outskirts
         The light of hosts and wings that has been subtracted.
     depth
@@ -137,27 +84,41 @@ class Binned:
         """Bin a prepared field, on its foreground's grid if it has one."""
         if field.foreground:
             kept = field.foreground.binned
-            part, unit = np.s_[:, *kept.covers], kept.unit[:, None, None]
-            images, count = block_mean(field.images[part], field.valid[part], kept.size)
-            images /= unit * kept.trust()
-            seen, glare, light = kept.weight * (count > 0), kept.glare.copy(), kept.outskirts.copy()
+            images, seen = block_mean(field.images, field.valid, kept.size, kept.covers)
+            images /= kept.trust()
+            images /= kept.unit[:, None, None]
+            np.multiply(np.minimum(seen, 1, out=seen), kept.weight, out=seen)
+            glare, light = kept.glare.copy(), kept.outskirts.copy()
             return replace(kept, residual=images, weight=seen, glare=glare, outskirts=light)
 
-        widths, covers = field.psf_fwhm_pixels, bounds(np.asarray(field.valid.any(0)))
-        size, valid = max(round(widths.max() / 2), 1), field.valid[:, *covers]
-        images, count = block_mean(field.images[:, *covers], valid, size)
-        depth: Floats
-        weight, depth = count / np.float32(size**2), np.ones((len(images), 1, 1), np.float32)
+        covers = bounds(np.asarray(field.valid.any(0)))
+        size = max(round(field.psf_fwhm_pixels.max() / 2), 1)
+        images, count = block_mean(field.images, field.valid, size, covers)
+        depth: Floats = np.ones((len(images), 1, 1), np.float32)
         if field.noise_map is not None:
-            relative = field.noise_map[:, *covers] / field.sigma.astype(np.float32)[:, None, None]
-            depth = 1 / np.where(count > 0, block_mean(relative**2, valid, size)[0], 1)
-        least = field.sigma / size
+            relative = field.noise_map / field.sigma.astype(np.float32)[:, None, None]
+            variance = block_mean(np.square(relative, out=relative), field.valid, size, covers)[0]
+            depth = 1 / np.where(count > 0, variance, 1)
+        count /= size**2
+        return cls._scaled(field, images, count, depth, size, covers)
+
+    def noisier(self, field: Field, ratio: Floats) -> "Binned":
+        """A `field`'s fresh copy, if each pixel has `ratio` times the noise that was thought."""
+        images, cover = self.residual * self.unit[:, None, None], self.weight / self.depth
+        return self._scaled(field, images, cover, self.depth / ratio**2, self.size, self.covers)
+
+    @classmethod
+    def _scaled(
+        cls, field: Field, images: Floats, weight: Floats, depth: Floats, size: int, covers: Box
+    ) -> "Binned":
+        """From mean values, and the share of each that has data. Both are changed."""
+        widths, least = field.psf_fwhm_pixels, field.sigma / size
         unit = np.array(list(map(_white_noise, images, weight, depth, least)), np.float32)
         images /= unit[:, None, None]
         weight *= depth
         zero_points = np.array([band.zero_point for band in field.bands])
         limits = zero_points + typical_colours(field.names) - 2.5 * np.log10(unit)
-        template = 10 ** (0.4 * (limits - limits.max())) * weight.any(axis=(1, 2)) + 1e-9
+        template = 10 ** (0.4 * (limits - limits.max())) * (weight.max((1, 2)) > 0) + 1e-9
         template /= np.linalg.norm(template)
         fwhm = max(float(widths.max()) / size, 1.5)
         mixture, depth = mixture_for(widths, size), np.broadcast_to(depth, images.shape)
@@ -185,20 +146,31 @@ class Binned:
         radius = row["r_e"] * math.sqrt(q) / field.pixel_scale / self.size
         return np.array([*at, math.log(radius), e.real, e.imag, math.log(n)])
 
-    def fwhm_at(self, x: float, y: float) -> float:
-        """`fwhm` at a place."""
+    def fwhm_at(self, x: Any, y: Any) -> Any:
+        """`fwhm` at one or more places."""
         row = self.template**2 @ self.mixture.widening
-        return self.fwhm * widening_at(row, float(x), float(y))
+        return self.fwhm * np.minimum(np.maximum(widening(row, x, y), row[-2]), row[-1])
 
     def extended(self, sources: Floats, widths: float) -> Mask:
         """Which rows of a table have an r_e of at least so many `widths` of their own PSF."""
-        seeing = [self.fwhm_at(x, y) for x, y in sources[:, PLACE].tolist()]
-        return np.asarray(semi_major_axis(*sources.T[LN_R:LN_N]) >= widths * np.array(seeing))
+        seeing = self.fwhm_at(*sources.T[PLACE])
+        return np.asarray(semi_major_axis(*sources.T[LN_R:LN_N]) >= widths * seeing)
 
     def trust(self) -> Floats:
         """The share of its weight that each pixel keeps under its glare."""
-        share = (self.weight > 0) / (1 + (SOFTNESS * self.glare) ** 2)
-        return np.asarray(np.maximum(share, LEAST_TRUST))
+        share = self._under_glare(self.weight > 0, self.glare)
+        return np.maximum(share, LEAST_TRUST, out=share)
+
+    def trusted(self, box: Box = np.s_[:, :]) -> Floats:
+        """The weight that each pixel of a `box` keeps under its glare."""
+        return self._under_glare(self.weight[:, *box], self.glare[:, *box])
+
+    @staticmethod
+    def _under_glare(values: Floats | Mask, glare: Floats) -> Floats:
+        share = glare * SOFTNESS
+        share *= share
+        share += 1
+        return np.asarray(np.divide(values, share, out=share))
 
     def box(self, source: Source, half: float) -> Box:
         """The rows and columns within `half` of a source, or of the pixel nearest to it."""
@@ -208,19 +180,22 @@ class Binned:
 
     def pixels(self, softness: float) -> Pixels:
         """What a fit sees."""
-        return Pixels(self.residual, self.weight, self.glare, softness)
+        return Pixels(self.residual, self.weight, self.glare, float(softness))
 
     def stack(self, softness: float) -> tuple[Floats, Floats]:
         """The residual of all bands as one image, and its inverse variance: less under glare."""
-        image, weight = np.zeros((2, *self.residual.shape[1:]), np.float32)
-        _stack(self.pixels(softness), self.template, image, weight)
-        return image, weight
+        out = np.empty((2, *self.residual.shape[1:]), np.float32)
+        _stack(self.pixels(softness), self.template, out)
+        return out[0], out[1]
 
     def combine(self, fluxes: Floats, errors: Floats) -> tuple[float, float]:
         """The flux in the stack, and its signal-to-noise ratio."""
-        weights = self.template / errors**2
-        precision = weights @ self.template
-        return float(weights @ fluxes / precision), float(weights @ fluxes / math.sqrt(precision))
+        signal = precision = 0.0
+        for share, flux, error in zip(
+            self.template.tolist(), fluxes.tolist(), errors.tolist(), strict=True
+        ):
+            signal, precision = signal + share * flux / error**2, precision + (share / error) ** 2
+        return signal / precision, signal / math.sqrt(precision)
 
     def snr(self, fit: Fit, term: int = FLUX) -> float:
         """The signal-to-noise ratio of one of a fit's terms, in all bands together."""
@@ -228,22 +203,16 @@ class Binned:
 
     def subtract(self, source: Source, *, glare: bool = False, sign: float = 1) -> None:
         """Take a source out of the residual, and with `glare` distrust the pixels under it."""
-        paint(self.residual, self.mixture, source.shape, source.fluxes, -float(sign), FLOOR)
-        if glare:
-            paint(self.glare, self.mixture, source.shape, source.fluxes, float(sign), FLOOR)
+        also = self.glare if glare else NO_GLARE
+        paint(self.residual, self.mixture, source.shape, source.fluxes, -sign, FLOOR, also)
 
     def restore(self, source: Source, *, glare: bool = False) -> None:
         """Undo `subtract`."""
         self.subtract(source, glare=glare, sign=-1)
 
-    def fit(self, start: Floats, priors: Priors, radius: float, softness: float, steps: int) -> Fit:
-        """Fit one source to the residual."""
-        best, covariance, errors, chi2, blocks = fit_sersic(
-            self.pixels(softness), self.mixture, start, priors, float(radius), steps
-        )
-        terms, errors = (each[SHAPE:].reshape(priors.terms.shape) for each in (best, errors))
-        source = Source(best[:SHAPE], terms[:, FLUX].copy())
-        return Fit(source, terms, errors, covariance, chi2, blocks)
+    def stamp(self, shape: Floats, radius: float) -> Stamp:
+        """The residual around a shape, for a fit that distrusts pixels under glare."""
+        return cut_stamp(self.pixels(SOFTNESS), shape[X], shape[Y], radius)
 
 
 def stack_level(field: Field, binned: Binned, mu: float) -> float:
@@ -253,28 +222,28 @@ def stack_level(field: Field, binned: Binned, mu: float) -> float:
     return float(counts / binned.unit @ binned.template)
 
 
-@kernel
-def _stack(pixels: Pixels, template: Floats, image: Floats, total: Floats) -> None:
-    softness = f32(pixels.softness)
-    for y in range(len(image)):
-        signal, precision = image[y], total[y]
-        for band in range(len(template)):
-            residual, weight = pixels.residual[band, y], pixels.weight[band, y]
-            glare, share = pixels.glare[band, y], f32(template[band])
-            for x in range(unsigned(len(signal))):
-                trust = share * weight[x] / (f32(1) + (softness * glare[x]) ** 2)
-                signal[x] += trust * residual[x]
-                precision[x] += trust * share
-        for x in range(unsigned(len(signal))):
-            signal[x] /= max(precision[x], f32(1e-12))
+@lean_kernel
+def _stack(pixels: Pixels, template: Floats, out: Floats) -> None:
+    _, ny, nx = pixels.residual.shape
+    for y in range(ny):
+        for x in range(0, nx, LANES):
+            signal = precision = alike(0)
+            for band in range(len(template)):
+                at, share = (band, y, x), template[band]
+                glare = load(pixels.glare, at, nx - x) * pixels.softness
+                trust = share * load(pixels.weight, at, nx - x) / (1 + glare * glare)
+                signal += trust * load(pixels.residual, at, nx - x)
+                precision += trust * share
+            store(out, (0, y, x), nx - x, signal / max(precision, 1e-12))
+            store(out, (1, y, x), nx - x, precision)
 
 
 def _white_noise(image: Floats, weight: Floats, depth: Floats, least: float) -> float:
     """The σ that independent pixels would need, to be as noisy as these on the scale of a PSF."""
-    blocks, count = block_mean(image, weight > 0.99, 2)
+    blocks, count = block_mean(image, full := weight > 0.99, 2)
     # A steep sky is no noise.
     ground = np.nan_to_num(block_median(blocks, count == 4, GROUND))
     blocks -= block_interpolate(ground, GROUND, blocks.shape) if min(ground.shape) > 2 else 0
-    root = np.sqrt(block_mean(np.broadcast_to(depth, image.shape), weight > 0.99, 2)[0])
+    root = np.sqrt(block_mean(np.broadcast_to(depth, image.shape), full, 2)[0])
     quiet = quiet_part(blocks, count == 4, root)
     return max(2 * noise_between(blocks, quiet, 2, root), 0.7 * least)

@@ -8,14 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from lsbbench.imaging.arrays import Floats, Mask
-from lsbbench.light.binned import Source
 from lsbbench.light.galaxies import Galaxy, LightModel
 from lsbbench.light.hosts import Host
-from lsbbench.light.models.shape import (
-    LN_R,
-    PLACE,
-    SHAPE,
-)
+from lsbbench.light.models.shape import LN_R, PLACE, SHAPE, Source
 from lsbbench.light.pruning import ALIKE
 from lsbbench.light.rings import Rings
 

@@ -5,24 +5,17 @@ import math
 import numpy as np
 
 from lsbbench.imaging.arrays import Floats
-from lsbbench.imaging.jit import kernel
+from lsbbench.imaging.jit import f32, lean_kernel, part
+from lsbbench.imaging.lanes import LANES, aligned
 from lsbbench.imaging.noise import clipped_statistics
 from lsbbench.imaging.smoothing import local_maxima, smooth
-from lsbbench.light.binned import FLOOR, FREE, Binned, Source
-from lsbbench.light.models.fitter import FLUX, NUCLEUS, SLOPES, Pixels, Priors, fit_sersic
+from lsbbench.light.binned import FLOOR, FREE, Binned
+from lsbbench.light.models.fitter import BEST, ERRORS, FLUX, NUCLEUS, SLOPES, Priors, Work, fit_into
 from lsbbench.light.models.mixture import Mixture
-from lsbbench.light.models.painter import paint
+from lsbbench.light.models.painter import NO_GLARE, paint_all, paint_into
 from lsbbench.light.models.psf import FWHM_PER_SIGMA
-from lsbbench.light.models.shape import (
-    E1,
-    E2,
-    LN_N,
-    LN_R,
-    SHAPE,
-    X,
-    Y,
-    semi_major_axis,
-)
+from lsbbench.light.models.shape import E1, E2, LN_R, SHAPE, X, Y, semi_major_axis
+from lsbbench.light.models.stamps import MOST_BLOCKS, ROOT, Pixels, Stamp, fill_stamp
 from lsbbench.light.wings import subtract_shared_halo
 
 # A source's model is trusted to this share of its brightness.
@@ -56,12 +49,12 @@ def fit_peaks(binned: Binned, threshold: float, haloes: bool) -> Floats:
         if second and haloes:
             subtract_shared_halo(binned, sources)
         new, new_snr = find_peaks(binned, threshold)
-        _subtract_all(binned.residual, binned.mixture, new)
+        paint_all(binned.residual, binned.mixture, new, -1, FLOOR)
         np.subtract(data, binned.residual, out=binned.glare)
         snr = np.concatenate([snr, new_snr])
         order = np.argsort(-snr, kind="stable")
         sources, snr = np.vstack([sources, new])[order], snr[order]
-        _refit_all(*_setting(binned), sources, snr, threshold - 0.5)
+        refit(binned, sources, snr, threshold - 0.5)
         kept = snr >= threshold - 0.5
         sources, snr = sources[kept], snr[kept]
         np.subtract(data, binned.residual, out=binned.glare)
@@ -85,83 +78,76 @@ def find_peaks(binned: Binned, threshold: float) -> tuple[Floats, Floats]:
     return sources, snr[y, x]
 
 
-def refit(binned: Binned, source: Source, snr: float) -> tuple[Source, float]:
-    """Fit a source that is not subtracted at present, on a level sky. Return it and its S/N."""
-    row = np.concatenate(source)
-    snr = _refit(*_setting(binned), row, snr)
-    return Source.of(row), snr
+def refit(binned: Binned, sources: Floats, snr: Floats, least_snr: float) -> None:
+    """Put each source of a table back in turn, fit it, and subtract it again if it has `least_snr`.
+
+    The table and each `snr` change in place. The glare stays as it is.
+    """
+    bands, _, nx = binned.residual.shape
+    priors = Priors(np.zeros(SHAPE), np.empty(SHAPE), np.full((bands, SLOPES), FREE))
+    blocks, columns = aligned(bands, ROOT + 1, MOST_BLOCKS), np.empty((ROOT + 1, nx + LANES), f32)
+    model = binned.pixels(MODEL_ERROR), binned.mixture, binned.template, binned.fwhm
+    sloping, work = np.full((bands, NUCLEUS), FREE), Work.of(bands, NUCLEUS)
+    _refit(sources, snr, float(least_snr), *model, priors, sloping, blocks, columns, NO_GLARE, work)
 
 
-def _setting(binned: Binned) -> tuple[Pixels, Mixture, Floats, float]:
-    return binned.pixels(MODEL_ERROR), binned.mixture, binned.template, binned.fwhm
-
-
-@kernel
-def _subtract_all(residual: Floats, mixture: Mixture, sources: Floats) -> None:
-    for k in range(len(sources)):
-        paint(residual, mixture, sources[k, :SHAPE], sources[k, SHAPE:], -1.0, FLOOR)
-
-
-@kernel
-def _refit_all(
+@lean_kernel
+def _refit(
+    sources: Floats,
+    snr: Floats,
+    least_snr: float,
     pixels: Pixels,
     mixture: Mixture,
     template: Floats,
     fwhm: float,
-    sources: Floats,
-    snr: Floats,
-    least_snr: float,
+    level: Priors,
+    sloping: Floats,
+    blocks: Floats,
+    columns: Floats,
+    no_glare: Floats,
+    work: Work,
 ) -> None:
-    """Put each source back in turn, fit it, and subtract it again if it has `least_snr`."""
-    for k in range(len(sources)):
-        shape, fluxes = sources[k, :SHAPE], sources[k, SHAPE:]
-        paint(pixels.residual, mixture, shape, fluxes, 1.0, FLOOR)
-        snr[k] = _refit(pixels, mixture, template, fwhm, sources[k], snr[k])
-        if snr[k] >= least_snr:
-            paint(pixels.residual, mixture, shape, fluxes, -1.0, FLOOR)
-
-
-@kernel
-def _refit(
-    pixels: Pixels, mixture: Mixture, template: Floats, fwhm: float, source: Floats, snr: float
-) -> float:
-    """Replace a source's shape and fluxes by a fit, and return its S/N."""
-    bands = len(pixels.residual)
-    mean, spread = np.zeros(SHAPE), np.full(SHAPE, HELD)
-    mean[X], mean[Y], mean[LN_R] = source[X], source[Y], math.log(TYPICAL_SIZE * fwhm)
-    spread[X] = spread[Y] = PLACE_SPREAD
-    if snr > SHAPELESS:
-        spread[LN_R], spread[E1], spread[E2], spread[LN_N] = FORM_SPREAD
-    start, steps = source[:SHAPE].copy(), 8 if snr > SHAPELESS else 1
-    for _ in range(3):  # until the stamp suits the size
-        before = _r_e(source)
-        radius = (2 + 0.5 * math.log10(max(snr, 1))) * fwhm + 2.5 * before
-        terms = NUCLEUS if radius > SLOPING * fwhm else SLOPES
-        priors = Priors(mean, spread, np.full((bands, terms), FREE))
-        best, _, errors, _, _ = fit_sersic(pixels, mixture, source[:SHAPE], priors, radius, steps)
-        if _ran_away(best, start, fwhm):
-            # Keep the last good shape, and fit only its fluxes.
-            best, _, errors, _, _ = fit_sersic(pixels, mixture, source[:SHAPE], priors, radius, 0)
+    mean, spread, best = level.mean, level.spread, work.values[BEST]
+    for row in range(len(sources)):
+        source, own, is_shapeless = sources[row], sources[row : row + 1], snr[row] <= SHAPELESS
+        paint_into(pixels.residual, no_glare, mixture, own, 1.0, FLOOR, work.table)
+        mean[X], mean[Y], mean[LN_R] = source[X], source[Y], math.log(TYPICAL_SIZE * fwhm)
         for k in range(SHAPE):
-            source[k] = best[k]
-        if _r_e(source) < 1.3 * before + 0.3 * fwhm:
-            break
-    signal = precision = 0.0
-    for band in range(bands):
-        at = SHAPE + terms * band + FLUX
-        source[SHAPE + band] = best[at]
-        signal += template[band] * best[at] / errors[at] ** 2
-        precision += (template[band] / errors[at]) ** 2
-    return signal / math.sqrt(precision)
+            spread[k] = PLACE_SPREAD if k <= Y else HELD if is_shapeless else FORM_SPREAD[k - LN_R]
+        terms = SLOPES
+        for _ in range(3):  # until the stamp suits the size
+            before, x, y = _r_e(source), source[X], source[Y]
+            radius = (2 + 0.5 * math.log10(max(snr[row], 1.0))) * fwhm + 2.5 * before
+            priors = Priors(mean, spread, sloping if radius > SLOPING * fwhm else level.terms)
+            size, length, seen = fill_stamp(pixels, x, y, radius, blocks, columns)
+            stamp, terms = Stamp(blocks, x, y, radius, size, length, seen), priors.terms.shape[1]
+            # If the fit runs away, the last good shape stays, and only its fluxes are fitted.
+            for steps in (1 if is_shapeless else 8, 0):
+                fit_into(work, stamp, mixture, source, priors, steps)
+                if not _ran_away(best, mean, fwhm):
+                    break
+            for k in range(SHAPE):
+                source[k] = best[k]
+            if _r_e(source) < 1.3 * before + 0.3 * fwhm:
+                break
+        signal = precision = 0.0
+        for band in range(len(template)):
+            at = SHAPE + terms * band + FLUX
+            source[SHAPE + band], weight = best[at], template[band] / work.values[ERRORS, at]
+            signal += weight * best[at] / work.values[ERRORS, at]
+            precision += weight * weight
+        snr[row] = signal / math.sqrt(precision)
+        if snr[row] >= least_snr:
+            paint_into(pixels.residual, no_glare, mixture, own, -1.0, FLOOR, work.table)
 
 
-@kernel
+@part
 def _ran_away(shape: Floats, start: Floats, fwhm: float) -> bool:
     drift, radius = math.hypot(shape[X] - start[X], shape[Y] - start[Y]), math.exp(shape[LN_R])
     too_large = radius > LARGEST * fwhm or _r_e(shape) > 2 * LARGEST * fwhm
     return too_large or not drift < fwhm + DRIFT * radius
 
 
-@kernel
+@part
 def _r_e(shape: Floats) -> float:
     return float(semi_major_axis(shape[LN_R], shape[E1], shape[E2]))

@@ -16,9 +16,9 @@ from lsbbench.imaging.noise import DEPTH_BOX, DEPTH_SIGMA
 from lsbbench.imaging.smoothing import smooth
 from lsbbench.light.backdrop import domes
 from lsbbench.light.bank import SIGMA_PER_RADIUS, filter_bank
-from lsbbench.light.binned import SOFTNESS, Binned, Source, stack_level
-from lsbbench.light.models.painter import LN_HIGHEST, LN_LOWEST
-from lsbbench.light.models.shape import LN_N
+from lsbbench.light.binned import SOFTNESS, Binned, stack_level
+from lsbbench.light.models.gaussians import LN_HIGHEST, LN_LOWEST
+from lsbbench.light.models.shape import LN_N, Source
 from lsbbench.passbands import typical_colours
 
 # The width of a cell of the map, in the field's pixels. Tiles start on multiples of it.

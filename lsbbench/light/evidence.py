@@ -1,6 +1,8 @@
 """What tells a galaxy from its impostors. Every figure is a ratio, or in physical units."""
 
+import cmath
 import math
+import statistics
 
 import numpy as np
 
@@ -10,16 +12,10 @@ from lsbbench.imaging.smoothing import local_maxima, smooth
 from lsbbench.light.binned import FLOOR, SOFTNESS, stack_level
 from lsbbench.light.galaxies import STAMP, Galaxy, LightModel
 from lsbbench.light.models.fitter import FLUX, SKY
-from lsbbench.light.models.painter import at_place, paint
+from lsbbench.light.models.gaussians import at_place
+from lsbbench.light.models.painter import paint
 from lsbbench.light.models.psf import FWHM_PER_SIGMA
-from lsbbench.light.models.shape import (
-    LN_N,
-    LN_R,
-    PLACE,
-    SHAPE,
-    X,
-    Y,
-)
+from lsbbench.light.models.shape import LN_N, LN_R, PLACE, SHAPE, X, Y
 from lsbbench.light.wings import HALO_CORE
 from lsbbench.passbands import TYPICAL_G_I, redness
 
@@ -30,8 +26,8 @@ COLOUR_LAW_ERROR = 0.12
 # In PSF widths: compact sources are counted this far around a galaxy.
 DENSITY_REACH = 30
 _DIRECTIONS = np.exp(1j * np.pi * np.arange(36) / 36)[:, None]
-_ALONG = np.array([2.5, 3.5, 4.5, 6.0, 7.5, 9.0])
-_BEYOND = np.linspace(2, 5, 7)
+_ALONG = np.outer([1, -1], [2.5, 3.5, 4.5, 6.0, 7.5, 9.0]).ravel()
+_BEYOND = np.outer(np.exp([-0.08j, 0, 0.08j]), np.outer([1, -1], np.linspace(2, 5, 7)))
 _AROUND = (np.linspace(3, 9, 6)[:, None] * np.exp(2j * np.pi * np.arange(20) / 20)).ravel()
 
 
@@ -124,20 +120,18 @@ def _surroundings(model: LightModel, galaxy: Galaxy) -> dict[str, float]:
 
     narrow = model.first_bank.nearest(source.radius * math.sqrt(source.axis_ratio))
     rays = source.r_e * _DIRECTIONS * _ALONG
-    line = np.hstack([narrow.at(*_xy(centre + rays)), narrow.at(*_xy(centre - rays))])
+    line = narrow.at(*_xy(centre + rays))
     seen = np.isfinite(line).sum(1)
     lowest_third = np.sort(line, axis=1)[np.arange(len(line)), seen // 3]  # NaN sorts last
     ridge = float(np.max(lowest_third[seen >= 4], initial=0))
-    along = source.r_e * np.exp(1j * source.angle) * np.concatenate([_BEYOND, -_BEYOND])
     beyond = np.fmax.reduce(
-        [narrow.at(*_xy(centre + along * np.exp(1j * t))) for t in (-0.08, 0, 0.08)]
+        narrow.at(*_xy(centre + cmath.rect(source.r_e, source.angle) * _BEYOND))
     )
-    own = max(float(np.nan_to_num(narrow.at(*_xy(np.array(centre))))), 1.0)
+    beyond = beyond[np.isfinite(beyond)].tolist() or [0]
+    own = float(np.fmax(narrow.at(*_xy(np.array(centre))), 1.0))
     return {
         "roughness": math.log(max(rough, 0.5)),
-        "runs_on": math.asinh(
-            float(np.median(beyond[np.isfinite(beyond)])) if np.isfinite(beyond).any() else 0
-        ),
+        "runs_on": math.asinh(statistics.median(beyond)),
         "ridge": math.log1p(ridge),
         "ridge_share": min(ridge / own, 1.5),
     }
@@ -154,15 +148,9 @@ def _structure(model: LightModel, galaxy: Galaxy, level: float, snr: float) -> d
     box = np.s_[:, rows, columns]
     own, nucleus = np.zeros((2, *binned.residual[box].shape), np.float32)
     corner = np.array([columns.start, rows.start, 0, 0, 0, 0])
+    mixture = at_place(binned.mixture, source.shape)
     for canvas, part in ((own, source), (nucleus, galaxy.nucleus)):
-        paint(
-            canvas,
-            at_place(binned.mixture, *source.shape[PLACE]),
-            part.shape - corner,
-            part.fluxes,
-            1.0,
-            FLOOR,
-        )
+        paint(canvas, mixture, part.shape - corner, part.fluxes, 1.0, FLOOR)
     glare = binned.glare[box] - own - nucleus
     template = binned.template.astype(np.float32)[:, None, None]
     trust = binned.weight[box] / (1 + (SOFTNESS * (glare + nucleus)) ** 2)
@@ -183,13 +171,13 @@ def _structure(model: LightModel, galaxy: Galaxy, level: float, snr: float) -> d
 
     # The residual in eight cells: four sectors inside the half-light radius, and four outside.
     along, across = source.offsets(x, y[:, None])
-    cell = ((along > across) + 2 * (along > -across) + 4 * (radius > 0.9))[radius < 2]
-    excess, expected, total = (
-        np.bincount(cell, a[radius < 2], 8) for a in (residual, light, weight)
-    )
+    cell = (along > across) + (along > -across) * np.uint8(2) + (radius > 0.9) * np.uint8(4)
+    sums = np.array([residual, light, weight]).reshape(3, -1)
+    within = (cell + (radius >= 2) * np.uint8(8)).ravel() == np.arange(8, dtype=np.uint8)[:, None]
+    excess, expected, total = (sums @ within.astype(np.float32).T).astype(float)
     cells = (excess + expected) / np.sqrt(total + 1e-6)
     lopsided = np.sqrt(np.sum(excess**2 / (total + 1e-6)) / 8)
-    lacking, due, variance = (float(a[radius < 1 / 3].sum()) for a in (-residual, light, weight))
+    lacking, due, variance = (sums[:, radius.ravel() < 1 / 3].sum(1) * [-1, 1, 1]).tolist()
     present = template**2 * binned.weight[box]
     coverage = min(float((present / binned.depth[box]).sum(0)[inner].sum()) / whole, 1)
     return {

@@ -1,16 +1,20 @@
 """What ``prepare=deep`` hands on besides the images: all that it took out of them."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lsbbench.field import Field
-from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.blocks import block_repeat
-from lsbbench.imaging.jit import f32, kernel, planes, unsigned
+from lsbbench.imaging.jit import f32
 from lsbbench.light.binned import Binned
 from lsbbench.light.hosts import Host
 from lsbbench.light.rings import Rings
+
+# So many rows of the binned grid are handled at once, which keeps them in the cache.
+_STRIP = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +52,31 @@ class Foreground:
 
 
 def without_foreground(field: Field, data: Floats, taken: Foreground) -> Field:
-    """The field less what its binned `data` have lost, and faded to 0 where it is not trusted."""
-    binned, images = taken.binned, np.zeros(field.images.shape, f32)
-    subtracted = (data - binned.residual) * binned.unit[:, None, None]
-    part = np.s_[:, *binned.covers]
-    pixels, valid = planes(field.images[part], f32), planes(field.valid[part], bool)
-    images[part] = _subtract_and_fade(pixels, valid, subtracted, binned.trust(), binned.size)
+    """The field less what its binned `data` have lost, and faded to 0 where it is not trusted.
+
+    The `data` are spent.
+    """
+    binned, images = taken.binned, np.empty(field.images.shape, f32)
+    lost, trust = np.subtract(data, binned.residual, out=data), binned.trust()
+    lost *= binned.unit[:, None, None]
+    rows, columns = binned.covers
+    images[:, : rows.start] = images[:, rows.stop :] = 0
+    for band, top in itertools.product(range(len(images)), range(0, lost.shape[1], _STRIP)):
+        y = rows.start + top * binned.size
+        strip = np.s_[band, y : min(y + _STRIP * binned.size, rows.stop)]
+        image = images[strip]
+        level, share = (
+            block_repeat(
+                each[band, top : top + _STRIP],
+                binned.size,
+                image.shape,
+                (slice(0, len(image)), columns),
+            )
+            for each in (lost, trust)
+        )
+        np.subtract(field.images[strip], level, out=image)
+        image *= share
+        image *= field.valid[strip]
     blank = np.broadcast_to(f32(0), data.shape)
     return replace(
         field, images=images, foreground=replace(taken, binned=replace(binned, residual=blank))
@@ -68,24 +91,3 @@ def unfaded(field: Field) -> Floats:
         part = images[:, *binned.covers]
         part /= block_repeat(binned.trust(), binned.size, part.shape)
     return images
-
-
-@kernel
-def _subtract_and_fade(
-    images: Floats, valid: Mask, subtracted: Floats, trust: Floats, size: int
-) -> Floats:
-    bands, ny, nx = images.shape
-    out, level, fade = np.empty(images.shape, f32), np.empty(nx, f32), np.empty(nx, f32)
-    block = np.empty(nx, np.uint32)
-    for x in range(nx):
-        block[x] = x // size
-    for band in range(bands):
-        for y in range(ny):
-            if y % size == 0:
-                levels, shares = subtracted[band, y // size], trust[band, y // size]
-                for x in range(unsigned(nx)):
-                    level[x], fade[x] = levels[block[x]], shares[block[x]]
-            row, good, result = images[band, y], valid[band, y], out[band, y]
-            for x in range(unsigned(nx)):
-                result[x] = (row[x] - level[x]) * fade[x] * f32(good[x])
-    return out

@@ -8,33 +8,31 @@ from typing import NamedTuple
 import numpy as np
 
 from lsbbench.field import Field
-from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.imaging.arrays import Floats, Ints, Mask
 from lsbbench.imaging.boxes import beyond
 from lsbbench.light import compact
 from lsbbench.light.backdrop import refit_sky
 from lsbbench.light.bank import filter_bank
-from lsbbench.light.binned import FREE, SOFTNESS, Binned, Fit, Source
+from lsbbench.light.binned import FLOOR, FREE, Binned
 from lsbbench.light.foreground import Foreground
 from lsbbench.light.hosts import refine
 from lsbbench.light.models.fitter import (
     BOWL,
     FLUX,
     NUCLEUS,
+    PINNED,
     SADDLES,
     SKY,
     SLOPES,
     SMALLEST_R,
     TERMS,
+    Fit,
     Priors,
+    fit_sersic,
 )
-from lsbbench.light.models.shape import (
-    E1,
-    LN_N,
-    LN_R,
-    PLACE,
-    SHAPE,
-    X,
-)
+from lsbbench.light.models.painter import paint_all
+from lsbbench.light.models.shape import E1, LN_N, LN_R, PLACE, SHAPE, Source, X, semi_major_axis
+from lsbbench.light.models.stamps import Stamp
 from lsbbench.light.wings import refit_wings
 
 # A stamp reaches this many half-light radii, and two PSF widths more.
@@ -48,8 +46,8 @@ KEEP_SNR = 3.3
 N_STEEP, BRIGHT = 1.15, 10.0
 # A compact source this near the centre, in half-light radii, may be a nucleus.
 CENTRAL = 0.25
-# A term with a prior this narrow stays at 0, and a number of the shape at its start.
-PINNED, HELD = 1e-6, 1e-5
+# A number of the shape with a prior this narrow stays at its start.
+HELD = 1e-5
 STEPS = 12
 # A fit has swollen at this many times its first radius; one on a free sky needs this significance.
 SWOLLEN, STANDS = 2.2, 4.0
@@ -222,7 +220,8 @@ class LightModel:
         if not ran_away and (snr := self.significance(fit)) > 0:
             # Subtracting a model helps only if half of it is there, on a level sky.
             priors = Priors(source.shape, np.ones(SHAPE), np.full((len(fit.terms), SLOPES), FREE))
-            level = binned.fit(source.shape, priors, STAMP * source.r_e + binned.fwhm, SOFTNESS, 0)
+            near = binned.stamp(source.shape, STAMP * source.r_e + binned.fwhm)
+            level = fit_sersic(near, binned.mixture, source.shape, priors, 0)
             there, claimed = (
                 binned.combine(f.source.fluxes, fit.errors[:, FLUX])[0] for f in (level, fit)
             )
@@ -240,51 +239,47 @@ class LightModel:
     ) -> Fit:
         """One fit, on a stamp that suits `start`, with priors around the seed `about`."""
         binned, source = self.binned, Source(start, np.empty(0))
-        radius = STAMP * min(source.r_e, 1.5 * self.largest) + 2 * binned.fwhm
+        radius = STAMP * min(r_e := source.r_e, 1.5 * self.largest) + 2 * binned.fwhm
         size = math.exp(about[LN_R])
-        mean = np.array([*about[:E1], 0, 0, math.log(N_TYPICAL)])
+        mean = np.array([*about[:E1].tolist(), 0, 0, math.log(N_TYPICAL)])
         spread = np.array([size, size, SIZE_SPREAD, *[ELLIPTICITY_SPREAD] * 2, N_SPREAD])
         mean[:held], spread[:held] = about[:held], HELD
         # The sky under the stamp is as uncertain as the mean of other stamps is found to be. With
         # more freedom it would take the galaxy's outskirts.
         sky = self.bank.usual_gain(radius / 2) / (math.sqrt(math.pi) * radius)
-        terms = np.array([[FREE, *[sky] * 3, FREE if nucleus else PINNED]] * len(binned.unit))
+        point, stamp = FREE if nucleus else PINNED, binned.stamp(start, radius)
+        terms = np.array([[FREE, *[sky] * 3, point]] * len(binned.unit))
         if loose:
-            terms = np.pad(terms, [(0, 0), (0, TERMS - SADDLES)], constant_values=FREE)
-            terms[:, SKY:NUCLEUS] = FREE
+            terms = np.array([[FREE] * NUCLEUS + [point] + [FREE] * (TERMS - SADDLES)] * len(terms))
         elif steps:
-            terms = self._as_the_sky_needs(start, Priors(mean, spread, terms), radius)
+            terms = self._as_the_sky_needs(stamp, start, Priors(mean, spread, terms))
         # A band with no data on the galaxy would get any flux from a few pixels far out.
-        rows, columns = binned.box(source, source.r_e + 1)
-        stride = max(int(source.r_e / 5), 1)
-        weight, depth = (
-            a[:, rows, columns][:, ::stride, ::stride] for a in (binned.weight, binned.depth)
-        )
-        seen = (weight / depth).sum((1, 2))
-        blind = seen < LEAST_SEEN * seen.max()
-        terms[blind] = PINNED
-        fit = binned.fit(start, Priors(mean, spread, terms), radius, SOFTNESS, steps)
-        fit.source.fluxes[blind], fit.errors[blind, FLUX] = 0, FREE
-        if nucleus:
-            fit.errors[blind, NUCLEUS] = FREE
+        rows, columns = binned.box(source, r_e + 1)
+        stride = max(int(r_e / 5), 1)
+        near = np.s_[:, rows.start : rows.stop : stride, columns.start : columns.stop : stride]
+        seen = (binned.weight[near] / binned.depth[near]).sum((1, 2)).tolist()
+        blind = [band for band, share in enumerate(seen) if share < LEAST_SEEN * max(seen)]
+        for band in blind:
+            terms[band] = PINNED
+        fit = fit_sersic(stamp, binned.mixture, start, Priors(mean, spread, terms), steps)
+        for band in blind:
+            fit.source.fluxes[band], fit.errors[band, [FLUX, NUCLEUS]] = 0, (FREE, point)
         return fit
 
-    def _as_the_sky_needs(self, start: Floats, priors: Priors, radius: float) -> Floats:
+    def _as_the_sky_needs(self, stamp: Stamp, start: Floats, priors: Priors) -> Floats:
         """Widen the priors of the sky's terms, and add its curvature, if a trial fit shows need."""
-        free = np.full((len(priors.terms), BOWL), FREE)
-        free[:, NUCLEUS] = priors.terms[:, NUCLEUS]
-        trial = self.binned.fit(start, priors._replace(terms=free), radius, SOFTNESS, 0)
-        gain = self.bank.usual_gain(radius / 3)
-        excess = trial.terms**2 - (NEED * gain * trial.errors) ** 2
-        level = np.sqrt(np.maximum(excess[:, SKY], 0))
-        slope, saddle = (
-            np.sqrt(np.maximum(excess[:, k : k + 2].mean(1), 0)) for k in (SLOPES, SADDLES)
-        )
-        terms = np.pad(priors.terms, [(0, 0), (0, TERMS - SADDLES)], constant_values=PINNED)
-        terms[:, SKY] = np.sqrt(terms[:, SKY] ** 2 + level**2 + slope**2 + saddle**2)
-        terms[:, SLOPES:NUCLEUS] = np.hypot(terms[:, SLOPES], np.hypot(slope, saddle))[:, None]
-        terms[:, SADDLES:] += saddle[:, None]
-        return terms if saddle.any() else terms[:, :SADDLES].copy()
+        _, sky, *_, point = priors.terms[0].tolist()
+        free = np.array([[FREE] * NUCLEUS + [point] + [FREE] * 2] * len(priors.terms))
+        trial = fit_sersic(stamp, self.binned.mixture, start, priors._replace(terms=free), 0)
+        noise = NEED * self.bank.usual_gain(stamp.radius / 3) * trial.errors
+        terms = []
+        for excess in (trial.terms**2 - noise**2).tolist():
+            slope, saddle = (max(excess[k] + excess[k + 1], 0) / 2 for k in (SLOPES, SADDLES))
+            tilt = math.sqrt(sky**2 + slope + saddle)
+            level = math.sqrt(tilt**2 + max(excess[SKY], 0))
+            terms.append([FREE, level, tilt, tilt, point, *[PINNED + math.sqrt(saddle)] * 3])
+        is_curved = any(band[BOWL] > PINNED for band in terms)
+        return np.array([band[: TERMS if is_curved else SADDLES] for band in terms])
 
     def _grow(self, start: Floats, about: Floats, nucleus: bool = False, held: int = 0) -> Fit:
         """Fit, and again until the stamp suits the size.
@@ -316,10 +311,10 @@ class LightModel:
         is_central &= np.exp(self.sources[indices, 2]) < galaxy.radius
         central = indices[is_central][np.argsort(distance[is_central])][:1]
 
-        binned.subtract(galaxy)
-        for index in np.setdiff1d(indices, central):
-            self._reconsider(index)
-        binned.restore(galaxy)
+        if len(indices) > len(central):
+            binned.subtract(galaxy)
+            self._reconsider(indices[~np.isin(indices, central)])
+            binned.restore(galaxy)
         if not len(central):
             return self._with_nucleus(
                 self._grow(galaxy.shape, galaxy.shape) if len(indices) else fit
@@ -355,19 +350,23 @@ class LightModel:
         is_real = weights @ nucleated.terms[:, NUCLEUS] > KEEP_SNR * math.sqrt(abs(variance))
         return nucleated if is_real else plain
 
-    def _reconsider(self, index: int) -> None:
-        binned, old = self.binned, self.source(index)
-        if old.r_e > 2 * binned.fwhm:  # its wings were subtracted with it, and it stays as it is
-            return
-        binned.restore(old, glare=True)
-        snr = float(old.fluxes @ binned.template) / (2 * math.hypot(binned.fwhm, 2 * old.radius))
-        new, snr = compact.refit(binned, old, snr)
-        if new.r_e > max(1.5 * old.r_e, binned.fwhm):
-            new = old
-        elif snr < KEEP_SNR:
-            new = Source(old.shape, 0 * old.fluxes)
-        binned.subtract(new, glare=True)
-        self.sources[index] = np.concatenate(new)
+    def _reconsider(self, rows: Ints) -> None:
+        """Fit compact sources again, with a galaxy subtracted from under them."""
+        binned, old = self.binned, self.sources[rows]
+        r_e = semi_major_axis(*old.T[LN_R:LN_N])
+        # A larger one had its wings subtracted with it, and stays as it is.
+        rows, old, r_e = (each[r_e <= 2 * binned.fwhm] for each in (rows, old, r_e))
+        snr = old[:, SHAPE:] @ binned.template / np.hypot(binned.fwhm, 2 * np.exp(old[:, LN_R])) / 2
+        paint_all(binned.glare, binned.mixture, old, -1, FLOOR)
+        compact.refit(binned, new := old.copy(), snr, KEEP_SNR)
+        grew = semi_major_axis(*new.T[LN_R:LN_N]) > np.maximum(1.5 * r_e, binned.fwhm)
+        if grew.any():
+            paint_all(binned.residual, binned.mixture, new[grew & (snr >= KEEP_SNR)], 1, FLOOR)
+            paint_all(binned.residual, binned.mixture, old[grew], -1, FLOOR)
+        new[~(snr >= KEEP_SNR), SHAPE:] = 0
+        new[grew] = old[grew]
+        paint_all(binned.glare, binned.mixture, new, 1, FLOOR)
+        self.sources[rows] = new
 
     def settle(self, numbers: Iterable[int] | None = None) -> None:
         """Fit all or some galaxies again, each with the others subtracted. Points can stay."""

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
-from scipy.optimize import isotonic_regression
 
 from lsbbench.imaging.arrays import Floats
-from lsbbench.imaging.blocks import block_interpolate, block_median, median_of_finite
+from lsbbench.imaging.blocks import block_interpolate
+from lsbbench.imaging.medians import block_median, median_of_finite
 from lsbbench.imaging.smoothing import grow
-from lsbbench.light.binned import SOFTNESS, Binned, Source
+from lsbbench.light.binned import SOFTNESS, Binned
 from lsbbench.light.local_noise import MEDIAN_DEVIATION
+from lsbbench.light.models.shape import Source
 from lsbbench.light.rings import HARMONICS, OCTANT, Rings, ring_radii, sector_means, taper
 
 # In σ: a host is at least this bright, and its light is followed down to the second level.
@@ -88,14 +89,12 @@ def refine(binned: Binned, host: Host) -> Host:
     means, counts = sector_means(binned, host.centre, host.radii)
     light, scatter = _fit_rings(means + host.light @ HARMONICS.T, counts, host, binned.template)
     glare = np.hypot(MODEL_ERROR * light[..., 0], SCATTER_ERROR * scatter) / SOFTNESS
-    replace(host, light=light - host.light, glare=glare - host.glare).subtract(binned)
-    return replace(host, light=light, glare=glare)
+    return host.changed(binned, light, glare)
 
 
 def put_back(binned: Binned, host: Host) -> Host:
     """Undo a host's subtraction. `refine` subtracts the result anew."""
-    host.subtract(binned, -1)
-    return replace(host, light=0 * host.light, glare=0 * host.glare)
+    return host.changed(binned, 0 * host.light, 0 * host.glare)
 
 
 def apart(binned: Binned, hosts: list[Host]) -> tuple[Binned, Binned]:
@@ -227,16 +226,21 @@ def _fit_rings(
     for level, weights in zip(light[..., 0], counts.sum(2) + 1e-6, strict=True):
         # Out there its light only falls, and a rise is a neighbour's. A moat may be real.
         if (far := outside > 1).any():
-            falling = isotonic_regression(
-                level[far].clip(0), weights=weights[far], increasing=False
-            )
-            level[far] = np.minimum(level[far], falling.x)
+            level[far] = np.minimum(level[far], _falling(level[far].clip(0), weights[far]))
     most = np.where(outside > 1, 2 * host.level * outside**-LEAST_FALL, np.inf)
     light *= np.minimum(most / (np.abs(template @ light[..., 0]) + 1e-12), 1)[:, None]
     # Far out, the scatter is that of other sources, and no error of this model.
     scatter = np.minimum(scatter, np.abs(template @ light[..., 0]))
     fade = taper(host.radii)
     return light * fade[:, None], np.outer(template, scatter * fade)
+
+
+def _falling(values: Floats, weights: Floats) -> Floats:
+    """The nearest sequence that never rises. SciPy's `isotonic_regression` is slow to import."""
+    later = np.triu(np.tile(weights.astype(float), (len(values), 1)))
+    means = (later * values).cumsum(1) / np.maximum(later.cumsum(1), 1e-300)  # (first, last)
+    highest = np.maximum.accumulate(means[:, ::-1], 1)[:, ::-1]
+    return np.asarray(highest.min(0, where=later > 0, initial=np.inf))
 
 
 def _filled(levels: Floats, seen: np.ndarray) -> Floats:

@@ -9,14 +9,8 @@ from scipy.special import ndtr, softmax
 
 from lsbbench.catalog import R_E_PER_SCALE_LENGTH
 from lsbbench.imaging.arrays import Floats
-from lsbbench.light.binned import Source
 from lsbbench.light.galaxies import Galaxy, LightModel
-from lsbbench.light.models.shape import (
-    LN_R,
-    SHAPE,
-    X,
-    Y,
-)
+from lsbbench.light.models.shape import LN_R, SHAPE, Source, X, Y
 
 # How many knots a galaxy may have, and how likely each number is beforehand. Most have none.
 COUNTS, CHANCES = np.array([0, 2, 4, 8, 16, 32, 64]), np.array([0.7, *[0.05] * 6])

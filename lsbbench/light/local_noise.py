@@ -4,11 +4,11 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
-from lsbbench.imaging.blocks import block_interpolate, block_median, block_repeat, median_of_finite
+from lsbbench.imaging.blocks import block_interpolate, block_repeat
+from lsbbench.imaging.medians import block_median, median_of_finite, window_median
 from lsbbench.imaging.noise import quiet_cells
 from lsbbench.imaging.smoothing import grow
 from lsbbench.light.binned import Binned
@@ -33,32 +33,33 @@ def with_local_noise(field: Field) -> tuple[Field, Binned]:
     ratio = pixel_noise_ratio(binned.residual, binned.weight)
     if ratio is None or field.noise is None:
         return field, binned
-    noise = np.array(np.broadcast_to(field.noise, field.images.shape), order="C")
-    part = noise[:, *binned.covers]
-    part *= block_repeat(ratio, binned.size, part.shape)
+    noise = block_repeat(ratio, CELL * binned.size, field.shape, binned.covers, fill=1)
+    noise *= field.noise
     field = replace(field, noise=noise)
-    return field, Binned.of(field)
+    return field, binned.noisier(field, block_repeat(ratio, CELL, binned.residual.shape))
 
 
 def pixel_noise_ratio(images: Floats, weight: Floats) -> Floats | None:
-    """Each pixel's noise over what its `weight` implies, against the usual ratio; None if all 1.
+    """Each cell's noise over what its `weight` implies, against the usual ratio; None if all 1.
 
     It comes from the mixed difference of 2 × 2 pixels, which smooth light does not disturb.
     """
     if min(images.shape[1:]) < 3 * CELL:
         return None
-    mixed = np.abs(np.diff(np.diff(images, axis=1), axis=2)) * np.sqrt(weight[:, 1:, 1:])
-    valid = weight > 0
-    whole = valid[:, 1:] & valid[:, :-1]
-    cells = block_median(mixed, whole[:, :, 1:] & whole[:, :, :-1] & (mixed > 0), CELL)
-    spread = np.array([window_median(band, 3, 1) for band in cells])
+    spread = window_median(np.array(list(map(_roughness, images, weight))), 3, 1)
     usual = median_of_finite(spread.reshape(len(spread), -1))[:, None, None]
     ratio = np.maximum(np.nan_to_num(spread / usual, nan=1), LEAST_RATIO)
     # A cell that straddles a step in the noise takes the higher side.
     ratio = np.array([grow(band, diagonals=True) for band in _if_certain(ratio)])
-    if (ratio == 1).all():
-        return None
-    return block_repeat(np.pad(ratio, [(0, 0), (0, 1), (0, 1)], "edge"), CELL, images.shape)
+    return None if (ratio == 1).all() else np.pad(ratio, [(0, 0), (0, 1), (0, 1)], "edge")
+
+
+def _roughness(image: Floats, weight: Floats) -> Floats:
+    mixed, valid = np.diff(np.diff(image, axis=0), axis=1), weight > 0
+    np.abs(mixed, out=mixed)
+    mixed *= np.sqrt(weight[1:, 1:])
+    whole = valid[1:] & valid[:-1]
+    return block_median(mixed, whole[:, 1:] & whole[:, :-1] & (mixed > 0), CELL)
 
 
 def filter_noise(snr: Floats, step: int) -> tuple[float, Floats]:
@@ -74,16 +75,8 @@ def filter_noise(snr: Floats, step: int) -> tuple[float, Floats]:
     values = sample[block_repeat(quiet, stride, sample.shape) & np.isfinite(sample)]
     usual = max(float(np.diff(np.quantile(values, _QUANTILES))[0]) if values.size else 1, 1.0)
     ratio = _if_certain(np.fmax(spread / max(float(np.median(spread[quiet])), 1), 1))
-    return usual, usual * np.maximum(block_interpolate(ratio, stride * step, snr.shape), 1)
-
-
-def window_median(image: Floats, width: int, stride: int) -> Floats:
-    """The median of the finite values in a window around each block of `stride` pixels."""
-    before = (width - stride) // 2
-    pads = [(before, before + -length % stride) for length in image.shape]
-    windows = sliding_window_view(np.pad(image, pads, constant_values=np.nan), (width, width))
-    windows = windows[::stride, ::stride]
-    return median_of_finite(windows.reshape(*windows.shape[:2], -1), width**2 / 6)
+    gains = block_interpolate(usual * ratio, stride * step, snr.shape)
+    return usual, np.maximum(gains, usual, out=gains)
 
 
 def _if_certain(ratio: Floats) -> Floats:

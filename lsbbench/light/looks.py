@@ -3,19 +3,19 @@
 import functools
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from lsbbench.field import Field
-from lsbbench.imaging.arrays import Floats
-from lsbbench.light.binned import FLOOR, SOFTNESS
+from lsbbench.imaging.arrays import Floats, Ints
+from lsbbench.imaging.jit import lean_kernel, unsigned
+from lsbbench.light.binned import FLOOR
 from lsbbench.light.galaxies import Galaxy, LightModel
-from lsbbench.light.models.painter import paint
-from lsbbench.light.models.shape import (
-    PLACE,
-)
+from lsbbench.light.models.painter import paint_all
+from lsbbench.light.models.shape import PLACE
 from lsbbench.passbands import redness
 
 # In half-light radii: the edges of a stamp's cells, which widen from 0.2 at its centre to 1.3.
@@ -27,6 +27,7 @@ PLANES = 5
 KERNEL = 4
 WEIGHTS = Path(__file__).with_suffix(".json")
 _AT_ONCE = 64
+_STEPS = np.diff(np.eye(len(EDGES)), axis=0)
 
 
 def cut_stamps(model: LightModel, galaxies: Sequence[Galaxy], field: Field) -> Floats:
@@ -51,13 +52,14 @@ def cut_stamps(model: LightModel, galaxies: Sequence[Galaxy], field: Field) -> F
 
 
 def _running_totals(model: LightModel, field: Field) -> Floats:
-    """(plane, y, x): sums over all pixels below and to the left, with the galaxies put back."""
-    binned, drawn = model.binned, np.zeros_like(model.binned.residual)
-    for source in (galaxy.fit.source for galaxy in model.galaxies if galaxy.subtracted):
-        paint(drawn, binned.mixture, source.shape, source.fluxes, 1.0, FLOOR)
-    glare, template = binned.glare - drawn, binned.template
-    weight = binned.weight / (1 + (SOFTNESS * glare) ** 2)
-    light = (binned.residual + drawn) * weight
+    """(y, x, plane): sums over all pixels below and to the left, with the galaxies put back."""
+    binned = model.binned
+    galaxies = [np.concatenate(galaxy.fit.source) for galaxy in model.galaxies if galaxy.subtracted]
+    before = replace(binned, residual=binned.residual.copy(), glare=binned.glare.copy())
+    if galaxies:
+        paint_all(before.residual, binned.mixture, np.array(galaxies), 1, FLOOR, before.glare)
+    glare, weight, template = before.glare, before.trusted(), binned.template
+    light = np.multiply(before.residual, weight, out=before.residual)
     reds = np.array([redness(name) for name in field.names])
     redder = template * (reds - template**2 @ reds)
     redder /= max(np.linalg.norm(redder), 0.01)
@@ -66,20 +68,38 @@ def _running_totals(model: LightModel, field: Field) -> Floats:
         (template, model.sky + binned.outskirts),
     ]
     _, ny, nx = light.shape
-    totals = np.zeros((PLANES, ny + 1, nx + 1))
-    for k, (shares, images) in enumerate(planes):
-        np.cumsum(np.tensordot(shares.astype("f4"), images, 1), 1, float, totals[k, 1:, 1:])
-    for row in range(ny):  # several times as fast as cumsum down this axis
-        totals[:, row + 1] += totals[:, row]
+    totals = np.zeros((ny + 1, nx + 1, PLANES))
+    _add_up(
+        np.array([np.tensordot(shares.astype("f4"), images, 1) for shares, images in planes]),
+        totals,
+    )
     return totals
+
+
+@lean_kernel
+def _add_up(planes: Floats, totals: Floats) -> None:
+    for y in range(unsigned(planes.shape[1])):
+        below, above = totals[y], totals[y + unsigned(1)]
+        for k in range(PLANES):
+            row = 0.0
+            for x in range(unsigned(planes.shape[2])):
+                row += planes[k, y, x]
+                above[x + unsigned(1), k] = below[x + unsigned(1), k] + row
 
 
 def _cell_sums(totals: Floats, x: Floats, y: Floats) -> list[Floats]:
     """Each plane's sum between the edges, which may cut through pixels; and the cells' areas."""
-    y, x = (np.clip(at, 0, n - 1.000001) for at, n in zip((y, x), totals.shape[1:], strict=True))
-    j, i, up, right = y.astype(int)[:, None], x.astype(int), (y % 1)[:, None], x % 1
-    low, high = (totals[:, k, i] * (1 - right) + totals[:, k, i + 1] * right for k in (j, j + 1))
-    return [*np.diff(np.diff(low + up * (high - low)), axis=1), np.outer(np.diff(y), np.diff(x))]
+    y, x = (np.clip(at, 0, n - 1.000001) for at, n in zip((y, x), totals.shape, strict=False))
+    (j, down), (i, across) = map(_differences, (y, x))
+    corners = totals.reshape(-1, PLANES).take(j[:, None] * totals.shape[1] + i, 0)
+    sums = across @ (down @ corners.reshape(len(j), -1)).reshape(len(down), len(i), PLANES)
+    return [*sums.transpose(2, 0, 1), np.outer(np.diff(y), np.diff(x))]
+
+
+def _differences(edges: Floats) -> tuple[Ints, Floats]:
+    """The pixels on both sides of the edges, and the matrix that takes them to cells."""
+    low, above = edges.astype(int), edges % 1
+    return np.concatenate([low, low + 1]), np.hstack([_STEPS * (1 - above), _STEPS * above])
 
 
 def describe(stamps: Floats, layers: Sequence[Floats] | None = None) -> Floats:

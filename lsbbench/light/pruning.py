@@ -3,11 +3,8 @@
 import numpy as np
 
 from lsbbench.imaging.boxes import Box
-from lsbbench.light.binned import SOFTNESS
 from lsbbench.light.galaxies import STAMP, LightModel
-from lsbbench.light.models.shape import (
-    E1,
-)
+from lsbbench.light.models.shape import E1
 
 # Two fits overlap if the larger one's half-light radius, times this, reaches the other's centre.
 OVERLAP = 1.5
@@ -45,7 +42,7 @@ def _spare(model: LightModel, number: int, heirs: list[int]) -> bool:
     model.settle([*heirs, number])
     tried, before = galaxies[number], [galaxies[k] for k in heirs]
     box = binned.box(tried.fit.source, STAMP * max(g.fit.source.r_e for g in (tried, *before)))
-    weight = binned.weight[:, *box] / (1 + (SOFTNESS * binned.glare[:, *box]) ** 2)
+    weight = binned.trusted(box)
     misfit = _misfit(model, box, weight)
     model.draw(tried, -1)
     model.settle(heirs * len(heirs))
@@ -64,5 +61,5 @@ def _misfit(model: LightModel, box: Box, weight: np.ndarray) -> float:
     """χ² about each band's mean."""
     residual = model.binned.residual[:, *box]
     weighted = weight * residual
-    level = weighted.sum((1, 2), float) ** 2 / (weight.sum((1, 2), float) + 1e-9)
-    return float((weighted * residual).sum(dtype=float) - level.sum())
+    light, total = (each.sum(2).sum(1, float) for each in (weighted, weight))
+    return float(np.vecdot(weighted, residual).sum(dtype=float) - (light**2 / (total + 1e-9)).sum())

@@ -5,26 +5,23 @@ stiff far from it. A ring is measured in sectors, and a galaxy that fills a few 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from lsbbench.imaging.arrays import Floats, Ints
+from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.blocks import block_interpolate
-from lsbbench.imaging.boxes import Box, shape_of
 from lsbbench.imaging.ellipses import along_and_across
-from lsbbench.imaging.jit import f32, kernel, lean_kernel, unsigned
-from lsbbench.light.binned import Binned, Source
-from lsbbench.light.models.shape import (
-    PLACE,
-)
+from lsbbench.imaging.jit import f32, lean_kernel, unsigned
+from lsbbench.imaging.lanes import LANES, alike, counting, largest, load, log2, root, store
+from lsbbench.light.binned import Binned
+from lsbbench.light.models.shape import PLACE, Source
 
 RING_RATIO = 1.2
 # A profile is tabulated this many times more finely than it is measured.
 FINER = 5
-# A table by distance has this many steps to a pixel.
-TABLE_STEPS = 16
-# An eighth of a ring has this many sectors. Pixels are taken in runs of this share of the radius.
+# An eighth of a ring has this many sectors. Pixels are taken in blocks of this share of the radius.
 OCTANT, RUN = 6, 0.06
 
 
@@ -53,7 +50,7 @@ class Rings:
     radii
         The rings' semi-major axes.
     light
-        (band, ring, term): the amounts of the first terms of `HARMONICS`.
+        (band, ring, term): the amounts of the terms of `HARMONICS`, or of the first alone.
     glare
         (band, ring): what the model adds to `Binned.glare`.
     """
@@ -65,21 +62,32 @@ class Rings:
 
     def subtract(self, binned: Binned, sign: float = 1) -> None:
         """Take the light out of the residual; with a `sign` of −1, put it back."""
-        box, light = self.render(binned, self.light)
-        light *= sign
-        binned.residual[:, *box] -= light
-        binned.outskirts[:, *box] += light
-        binned.glare[:, *box] += self.render(binned, sign * self.glare[..., None])[1]
-
-    def render(self, binned: Binned, amounts: Floats) -> tuple[Box, Floats]:
-        """Draw (plane, ring, term) `amounts` on the box that the rings reach."""
-        box, corners, frame = _geometry(binned, self.centre, self.radii[-1])
+        amounts = np.concatenate([self.glare[..., None], self.light], 2) * sign
         shape = FINER * len(self.radii), amounts.shape[2]
         table = np.ascontiguousarray(block_interpolate(amounts, (FINER, 1), shape)[:, FINER // 2 :])
         table[:, -(FINER // 2 + 1) :] = 0
-        out = np.empty((len(amounts), *shape_of(box)), f32)
-        _draw(out, corners, frame, self.radii[0], table)
-        return box, out
+        frame = _frame(binned, self.centre, self.radii[0], self.radii[-1])
+        _subtract(binned.residual, binned.outskirts, binned.glare, frame, table)
+
+    def changed(self, binned: Binned, light: Floats, glare: Floats) -> Self:
+        """Subtract other amounts in the place of these."""
+        replace(self, light=light - self.light, glare=glare - self.glare).subtract(binned)
+        return replace(self, light=light, glare=glare)
+
+
+class _Frame(NamedTuple):
+    """The box that rings reach; their centre, axis and b/a; and the first one's radius."""
+
+    bottom: int
+    top: int
+    left: int
+    right: int
+    x: float
+    y: float
+    cos: float
+    sin: float
+    axis_ratio: float
+    first: float
 
 
 def ring_radii(binned: Binned, first: float, reach: float) -> Floats:
@@ -95,11 +103,10 @@ def taper(radii: Floats) -> Floats:
 
 def sector_means(binned: Binned, centre: Source, radii: Floats) -> tuple[Floats, Floats]:
     """(band, ring, sector): the mean of the residual, and its inverse variance."""
-    steps = np.arange(0, radii[-1] * RING_RATIO, 1 / TABLE_STEPS)
-    places = np.log(np.maximum(steps, 1e-3) / radii[0]) / math.log(RING_RATIO) + 1
-    sums, counts = np.zeros((2, len(binned.unit), len(radii) + 2, 8 * OCTANT), f32)
-    _, corners, frame = _geometry(binned, centre, radii[-1] * RING_RATIO)
-    _add_sectors(binned.residual, binned.weight, corners, frame, places, sums, counts)
+    bands, _, nx = binned.residual.shape
+    sums, counts = np.zeros((2, bands, len(radii) + 2, 8 * OCTANT), f32)
+    frame = _frame(binned, centre, radii[0], radii[-1] * RING_RATIO)
+    _add_sectors(binned.residual, binned.weight, frame, sums, counts, np.empty((2, bands, nx), f32))
     return sums[:, 1:-1] / np.maximum(counts[:, 1:-1], 1e-20), counts[:, 1:-1]
 
 
@@ -117,80 +124,88 @@ def ring_means(binned: Binned, source: Source, radii: Floats) -> Floats:
     return np.asarray(levels * ((counts > 0).sum(2) > np.minimum(radii, OCTANT)))
 
 
-def _geometry(binned: Binned, source: Source, reach: float) -> tuple[Box, Ints, Floats]:
-    """The box within reach; for a kernel, its (bottom, top, left, right) and (x, y, angle, b/a)."""
-    rows, columns = box = binned.box(source, reach)
-    corners = np.array([rows.start, rows.stop, columns.start, columns.stop])
-    return box, corners, np.array([*source.shape[PLACE], source.angle, source.axis_ratio])
+def _frame(binned: Binned, source: Source, first: float, reach: float) -> _Frame:
+    (rows, columns), angle = binned.box(source, reach), source.angle
+    axis = math.cos(angle), math.sin(angle), source.axis_ratio
+    x, y = source.shape[PLACE].tolist()
+    return _Frame(rows.start, rows.stop, columns.start, columns.stop, x, y, *axis, float(first))
 
 
-@kernel
-def _draw(out: Floats, corners: Ints, frame: Floats, first: float, table: Floats) -> None:
-    """Evaluate (plane, step, term) `table` at the ends of each run, and join them by lines."""
-    cos, sin, per_log = math.cos(frame[2]), math.sin(frame[2]), FINER / math.log(RING_RATIO)
-    planes, steps, terms = table.shape
-    waves, last, width = np.ones(terms + 1, f32), np.zeros(planes, f32), out.shape[2]
-    for j in range(out.shape[1]):
-        dy, start, end = corners[0] + j - frame[1], -1, 0
-        while start < width - 1:
-            dx = corners[2] + end - frame[0]
-            u, v = along_and_across(dx, dy, cos, sin)
-            v /= frame[3]
-            radius = math.sqrt(u * u + v * v) + 1e-9
-            place = min(max(math.log(radius / first) * per_log, 0.0), steps - 1.001)
-            low, real, imaginary = int(place), 1.0, 0.0
-            for term in range(1, terms, 2):
-                real, imaginary = real * u - imaginary * v, real * v + imaginary * u
-                real, imaginary = real / radius, imaginary / radius
-                waves[term], waves[term + 1] = real, imaginary
-            for plane in range(planes):
-                inner = outer = f32(0)
-                for term in range(unsigned(terms)):
-                    inner += waves[term] * table[plane, low, term]
-                    outer += waves[term] * table[plane, low + 1, term]
-                value = inner + f32(place - low) * (outer - inner)
-                slope = (value - last[plane]) / f32(end - start)
-                for x in range(start + 1, end + 1):
-                    out[plane, j, unsigned(x)] = value - slope * f32(end - x)
-                last[plane] = value
-            start, end = end, min(end + 1 + int(radius * frame[3] * RUN), width - 1)
+@lean_kernel
+def _subtract(
+    residual: Floats, outskirts: Floats, glare: Floats, at: _Frame, table: Floats
+) -> None:
+    """Draw a (band, step, term) `table`, whose first term is the glare.
+
+    Each set of lanes takes its share of every step that any of them lies beside.
+    """
+    bands, steps, terms = table.shape
+    per_octave, last = FINER / math.log2(RING_RATIO) / 2, steps - FINER // 2 - 1
+    for y in range(at.bottom, at.top):
+        for x in range(at.left, at.right, LANES):
+            dx, dy, count = counting(x - at.x), y - at.y, at.right - x
+            u, v = dx * at.cos + dy * at.sin, (dy * at.cos - dx * at.sin) * (1 / at.axis_ratio)
+            square = u * u + v * v + 1e-12
+            place = max(log2(square * (1 / (at.first * at.first))) * per_octave, 0)
+            low, high = int(-largest(0 - place)), min(int(largest(place)) + 2, last)
+            inverse = 1 / root(square) if terms > 2 else square
+            u, v = u * inverse, v * inverse
+            u2, v2 = u * u - v * v, 2 * u * v
+            u3, v3, u4, v4 = u2 * u - v2 * v, u2 * v + v2 * u, u2 * u2 - v2 * v2, 2 * u2 * v2
+            for band in range(bands if low < high else 0):
+                light = doubt = alike(0)
+                for k in range(unsigned(low), unsigned(high)):
+                    share, row = max(1 - max(place - k, k - place), 0), table[band, k]
+                    doubt, light = doubt + share * row[0], light + share * row[1]
+                    if terms > 2:
+                        waves = u * row[2] + v * row[3] + u2 * row[4] + v2 * row[5]
+                        light += share * (
+                            waves + u3 * row[6] + v3 * row[7] + u4 * row[8] + v4 * row[9]
+                        )
+                here = band, y, x
+                store(residual, here, count, load(residual, here, count) - light)
+                store(outskirts, here, count, load(outskirts, here, count) + light)
+                store(glare, here, count, load(glare, here, count) + doubt)
 
 
 @lean_kernel
 def _add_sectors(
-    residual: Floats,
-    weight: Floats,
-    corners: Ints,
-    frame: Floats,
-    places: Floats,
-    sums: Floats,
-    counts: Floats,
+    residual: Floats, weight: Floats, at: _Frame, sums: Floats, counts: Floats, columns: Floats
 ) -> None:
-    """Share each pixel between the two rings that `places`, a table by distance, puts it in."""
-    cos, sin = math.cos(frame[2]), math.sin(frame[2])
-    for y in range(corners[0], corners[1]):
-        end, dy = corners[2], y - frame[1]
-        while end < corners[3]:
-            # Far out, a run of pixels lies in one sector.
-            start, run = end, 1 + int(max(abs(end - frame[0]), abs(dy)) * frame[3] * RUN)
-            end = min(start + run, corners[3])
-            dx = (start + end - 1) / 2 - frame[0]
-            u, v = along_and_across(dx, dy, cos, sin)
-            v /= frame[3]
-            step = int(math.sqrt(u * u + v * v) * TABLE_STEPS + 0.5)
-            if step >= len(places) or not 0 <= places[step] < sums.shape[1] - 1:
+    """Share each pixel between the two rings that it lies between. `columns` is scratch.
+
+    Far out, a whole block of pixels lies in one sector.
+    """
+    top, bands, per_log = at.bottom, len(residual), 0.5 / math.log(RING_RATIO)
+    while top < at.top:
+        bottom, top = top, min(top + 1 + int(abs(top - at.y) * at.axis_ratio * RUN), at.top)
+        for band in range(bands):
+            for x in range(at.left, at.right, LANES):
+                lights = weights = alike(0)
+                for y in range(bottom, top):
+                    seen = load(weight, (band, y, x), at.right - x)
+                    lights += seen * load(residual, (band, y, x), at.right - x)
+                    weights += seen
+                store(columns, (0, band, x), at.right - x, lights)
+                store(columns, (1, band, x), at.right - x, weights)
+        end, dy = at.left, (bottom + top - 1) / 2 - at.y
+        while end < at.right:
+            start, run = end, 1 + int(max(abs(end - at.x), abs(dy)) * at.axis_ratio * RUN)
+            end = min(start + run, at.right)
+            u, v = along_and_across((start + end - 1) / 2 - at.x, dy, at.cos, at.sin)
+            v /= at.axis_ratio
+            place = math.log(f32((u * u + v * v + 1e-6) / (at.first * at.first))) * per_log + 1
+            if not 0 <= place < sums.shape[1] - 1:
                 continue
-            ring = int(places[step])
-            outer = places[step] - ring
-            octant = 4 * (u < 0) + 2 * (v < 0) + (abs(u) < abs(v))
-            slope = min(abs(u), abs(v)) / max(abs(u), abs(v))
-            sector = octant * OCTANT + min(int(slope * OCTANT), OCTANT - 1)
-            for band in range(len(residual)):
-                light = count = f32(0)
-                for x in range(unsigned(start), unsigned(end)):
-                    seen = weight[band, y, x]
-                    light, count = light + seen * residual[band, y, x], count + seen
-                sums[band, ring, sector] += (1 - outer) * light
-                sums[band, ring + 1, sector] += outer * light
-                counts[band, ring, sector] += (1 - outer) * count
-                counts[band, ring + 1, sector] += outer * count
+            ring, octant = unsigned(place), 4 * (u < 0) + 2 * (v < 0) + (abs(u) < abs(v))
+            slope, outer = min(abs(u), abs(v)) / max(abs(u), abs(v)), f32(place - ring)
+            sector = unsigned(octant * OCTANT + min(int(slope * OCTANT), OCTANT - 1))
+            for band in range(unsigned(bands)):
+                light, count, x = f32(0), f32(0), start
+                while x < end:
+                    light += columns[0, band, unsigned(x)]
+                    count, x = count + columns[1, band, unsigned(x)], x + 1
+                sums[band, ring, sector] += light - outer * light
+                sums[band, ring + unsigned(1), sector] += outer * light
+                counts[band, ring, sector] += count - outer * count
+                counts[band, ring + unsigned(1), sector] += outer * count

@@ -1,19 +1,16 @@
 """The width of the PSF, from the stars in an image."""
 
-import functools
 import itertools
 import math
 
 import numpy as np
-import scipy
 
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.smoothing import local_maxima
-from lsbbench.light.models.fitter import SKY, Pixels, Priors, fit_sersic
-from lsbbench.light.models.mixture import EVEN, N_STEPS, Mixture
-from lsbbench.light.models.painter import LN_HIGHEST, LN_LOWEST
-from lsbbench.light.models.psf import FWHM_PER_SIGMA
-from lsbbench.light.models.shape import LN_R, SHAPE
+from lsbbench.light.models.fitter import SKY, Priors, fit_sersic
+from lsbbench.light.models.gaussians import LN_HIGHEST, LN_LOWEST
+from lsbbench.light.models.mixture import INVERSE_BETAS, moffats
+from lsbbench.light.models.stamps import Pixels, cut_stamp
 
 # Peaks are fitted from this mean over 3 × 3 pixels, in σ; fainter ones give no useful width.
 LEAST_PEAK = 3.0
@@ -30,8 +27,8 @@ LEAST_FOR_SURFACE, ANCHORS = 15, 20
 # It must fit this many more of them than one width does, and vary by this factor.
 GAINED, VARIES = 6, 1.2
 _HALF = 12
-# A Moffat profile is fitted with 1/β in this range. Faint stars can't tell β, so a prior holds it.
-INVERSE_BETAS, USUAL_INVERSE_BETA, INVERSE_BETA_SPREAD = (0.01, 0.8), 0.33, 0.2
+# Faint stars can't tell a Moffat profile's 1/β, so a prior holds it.
+USUAL_INVERSE_BETA, INVERSE_BETA_SPREAD = 0.33, 0.2
 # A star fits to this share of its peak, besides its noise, and stands on a base under the second.
 MISFIT, HIGHEST_BASE = 0.04, 0.2
 # In σ: brighter stars are scaled down to this, so that the priors keep a round star round.
@@ -40,12 +37,17 @@ _STEPS = 15
 
 
 def measure_fwhm(image: Floats, valid: Mask) -> tuple[float | None, int]:
+    """`common_fwhm` of the stars in an image that is sky-subtracted and in σ."""
+    return common_fwhm(fit_stars(image, valid))
+
+
+def common_fwhm(stars: Floats) -> tuple[float | None, int]:
     """Return the FWHM in pixels (None without a star), and the number of stars behind it.
 
-    `image` is sky-subtracted and in σ. Stars are the narrowest group of sources that agree with
-    each other: galaxies are wider and scatter.
+    Stars are the narrowest group of sources that agree with each other: galaxies are wider and
+    scatter.
     """
-    if not len(widths := np.sort(_fit_stars(image, valid)[:, 2])):
+    if not len(widths := np.sort(stars[:, 2])):
         return None, 0
     company = np.searchsorted(widths, widths * (1 + LOCUS_WIDTH)) - np.arange(len(widths))
     company[(widths != widths.clip(*USUAL_WIDTHS)) & (company < FEW)] = 0
@@ -55,19 +57,19 @@ def measure_fwhm(image: Floats, valid: Mask) -> tuple[float | None, int]:
     return float(np.median(widths[first : first + company[first]])), int(company[first])
 
 
-def fwhm_surface(image: Floats, valid: Mask, corner: Floats, size: int) -> Floats | None:
+def fwhm_surface(stars: Floats, area: int, corner: Floats, size: int) -> Floats | None:
     """A FWHM that clearly varies, in the form of a row of `Mixture.widening`; else None.
 
-    Its x and y count from `corner`, in units of `size` pixels. Of all planes through three stars,
-    the best has the most stars on it and the fewest under it. It then bends to take in more.
+    Its x and y count from `corner`, in units of `size` pixels; the image has `area` pixels. Of all
+    planes through three stars, the best has the most stars on it and the fewest under it. It then
+    bends to take in more.
     """
-    stars = _fit_stars(image, valid)
     if len(stars) < LEAST_FOR_SURFACE:
         return None
     (x, y), widths = ((stars[:, :2] - corner) / size).T, stars[:, 2]
     terms = np.column_stack([np.ones(len(x)), x, y, x * x, x * y, y * y])
     triples = np.array(list(itertools.combinations(range(min(len(x), ANCHORS)), 3)))
-    triples = triples[np.abs(np.linalg.det(terms[triples, :3])) > 0.02 * image.size / size**2]
+    triples = triples[np.abs(np.linalg.det(terms[triples, :3])) > 0.02 * area / size**2]
     tilted = np.linalg.solve(terms[triples, :3], widths[triples, None])[..., 0]
     planes = np.vstack([np.outer(widths, [1, 0, 0]), tilted])
 
@@ -94,32 +96,32 @@ def fwhm_surface(image: Floats, valid: Mask, corner: Floats, size: int) -> Float
     return np.append(surface, [low, high])
 
 
-def _fit_stars(image: Floats, valid: Mask) -> Floats:
-    """The x, y and FWHM of what may be stars, brightest first."""
-    places = np.array(_compact_peaks(image, valid), int).reshape(-1, 2)
+def fit_stars(image: Floats, valid: Mask, sigma: float = 1.0) -> Floats:
+    """The x, y and FWHM of what may be stars in a sky-subtracted image, brightest first."""
+    places = np.array(_compact_peaks(image, valid, sigma), int).reshape(-1, 2)
     if not len(places):
         return np.empty((0, 3))
     boxes = (np.s_[y - _HALF : y + _HALF + 1, x - _HALF : x + _HALF + 1] for x, y in places)
-    widths = np.array([_moffat_fwhm(image[box]) for box in boxes])
+    widths = np.array([_moffat_fwhm(image[box] / sigma) for box in boxes])
     return np.asarray(np.column_stack([places, widths])[np.isfinite(widths)])
 
 
-def _compact_peaks(image: Floats, valid: Mask) -> list[tuple[int, int]]:
+def _compact_peaks(image: Floats, valid: Mask, sigma: float) -> list[tuple[int, int]]:
     """Places of the brightest isolated peaks that are neither saturated nor a single hot pixel."""
-    y, x = local_maxima(image, LEAST_PEAK)
+    y, x = local_maxima(image, LEAST_PEAK * sigma)
     inner = (np.minimum(y, x) >= _HALF) & (y < len(image) - _HALF) & (x < image.shape[1] - _HALF)
-    y, x = y[inner], x[inner]
-    core_mean = sum(image[y + dy - 1, x + dx - 1] for dy, dx in np.ndindex(3, 3)) / 9
-    y, x = y[core_mean > LEAST_PEAK], x[core_mean > LEAST_PEAK]
+    order = np.flatnonzero(inner)[np.argsort(-image[y[inner], x[inner]])[: 100 * MOST_FITS]]
+    y, x = y[order], x[order]
+    core_mean = sum(image[y + dy - 1, x + dx - 1] / 9 for dy, dx in np.ndindex(3, 3))
     places = []
-    for k in np.argsort(-image[y, x])[: 40 * MOST_FITS]:
+    for k in np.flatnonzero(core_mean > LEAST_PEAK * sigma)[: 40 * MOST_FITS]:
         box = np.s_[y[k] - _HALF : y[k] + _HALF + 1, x[k] - _HALF : x[k] + _HALF + 1]
         stamp, peak = image[box], image[y[k], x[k]]
         if stamp.max() > peak or not valid[box].all():
             continue
         core = stamp[_HALF - 1 : _HALF + 2, _HALF - 1 : _HALF + 2]
         spreads = min(core[1, ::2].sum(), core[::2, 1].sum()) > 0.1 * peak
-        saturated = (core > 0.999 * peak).sum() > 4 or core.min() < -5
+        saturated = (core > 0.999 * peak).sum() > 4 or core.min() < -5 * sigma
         if spreads and not saturated:
             places.append((x[k], y[k]))
             if len(places) == MOST_FITS:
@@ -139,22 +141,7 @@ def _moffat_fwhm(stamp: Floats) -> float:
     pixels = Pixels(data, np.ones_like(data), np.zeros_like(data), 0.0)
     priors = Priors(start, spread, np.full((1, SKY + 1), 1e9))
     radius = min(max(2 * guess, 4), WIDEST)
-    best, _, _, chi2, count = fit_sersic(pixels, _moffats(), start, priors, float(radius), _STEPS)
-    fwhm, misfit = math.exp(best[LN_R]), math.sqrt(chi2 / (count + 1))
-    good = misfit < MISFIT * peak + 1.5 and best[SHAPE + SKY] < HIGHEST_BASE * peak
+    fit = fit_sersic(cut_stamp(pixels, _HALF, _HALF, radius), moffats(), start, priors, _STEPS)
+    fwhm, misfit = fit.source.radius, math.sqrt(fit.chi2 / (fit.blocks + 1))
+    good = misfit < MISFIT * peak + 1.5 and fit.terms[0, SKY] < HIGHEST_BASE * peak
     return fwhm if good and NARROWEST <= fwhm < 0.999 * radius else math.nan
-
-
-@functools.cache
-def _moffats() -> Mixture:
-    """A mixture in which the fitter's r is a Moffat profile's FWHM, and its ln n steps through 1/β.
-
-    Its PSF undoes the blur of a pixel, since the width is wanted as it is seen.
-    """
-    variances = (1.35 ** np.arange(-2, 8) / FWHM_PER_SIGMA) ** 2
-    r = np.linspace(0, 3, 90)[:, None]
-    bells, shares = np.exp(-(r**2) / 2 / variances) / variances, []
-    for inverse_beta in np.linspace(*INVERSE_BETAS, N_STEPS):
-        moffat = (1 + 4 * (2**inverse_beta - 1) * r[:, 0] ** 2) ** (-1 / inverse_beta)
-        shares.append(scipy.optimize.nnls(bells, moffat, maxiter=1000)[0])
-    return Mixture(variances, np.array(shares), np.array([[-1 / 12]]), np.ones(1), np.array([EVEN]))

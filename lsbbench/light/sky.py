@@ -1,13 +1,11 @@
 """A smooth sky, fitted to the pixels that hold no source."""
 
-import itertools
-
 import numpy as np
 import scipy
 
-from lsbbench.imaging.arrays import Floats, Mask
+from lsbbench.imaging.arrays import Floats, Ints, Mask
 from lsbbench.imaging.blocks import block_mean, block_repeat, block_sum
-from lsbbench.imaging.noise import clipped_statistics, noise_between
+from lsbbench.imaging.noise import clipped_means, clipped_statistics, noise_between
 from lsbbench.imaging.smoothing import grow, smooth
 
 # Sources are sought on these scales, in pixels: stars and small galaxies, then diffuse light.
@@ -68,18 +66,29 @@ def _find_sources(residual: Floats, count: Floats, known: Mask) -> Mask:
 
 def _cell_values(image: Floats, free: Mask, valid: Mask, mesh: float) -> Floats:
     """The clipped mean of the free pixels in each of a whole number of equal cells."""
-    ys, xs = (np.linspace(0, n, max(int(n / mesh), 1) + 1).round().astype(int) for n in image.shape)
-    values = np.full((len(ys) - 1, len(xs) - 1), np.nan)
-    for j, i in itertools.product(*map(range, values.shape)):
-        cell = np.s_[ys[j] : ys[j + 1], xs[i] : xs[i + 1]]
-        if free[cell].mean() >= LEAST_FREE:
-            values[j, i] = clipped_statistics(image[cell], free[cell])[0]
+    (rows, tall), (columns, wide) = (_cells(length, mesh) for length in image.shape)
+    padded = np.full(np.add(image.shape, 1), np.inf, np.float32)
+    np.copyto(padded[:-1, :-1], image, where=free)
+    cells = (
+        padded.take(rows, 0).take(columns, 2).swapaxes(1, 2).reshape(len(rows) * len(columns), -1)
+    )
+    values = clipped_means(cells).reshape(len(rows), len(columns))
+    values[np.isfinite(cells).sum(1).reshape(values.shape) < LEAST_FREE * np.outer(tall, wide)] = (
+        np.nan
+    )
     if np.isnan(values).all():
         return np.full((1, 1), clipped_statistics(image, valid)[0])
     if np.isnan(values).any():
         _, nearest = scipy.ndimage.distance_transform_edt(np.isnan(values), return_indices=True)
         values = values[tuple(nearest)]
     return values
+
+
+def _cells(length: int, mesh: float) -> tuple[Ints, Ints]:
+    """The pixels of each cell along an axis, filled up with −1; and their number."""
+    edges = np.linspace(0, length, max(int(length / mesh), 1) + 1).round().astype(int)
+    pixels = edges[:-1, None] + np.arange(np.diff(edges).max())
+    return np.where(pixels < edges[1:, None], pixels, -1), np.diff(edges)
 
 
 def _interpolate(values: Floats, out: Floats) -> None:

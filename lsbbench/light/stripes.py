@@ -1,6 +1,7 @@
 """Stripes along rows and columns, as detectors and their seams leave them."""
 
 import numpy as np
+from scipy import ndimage
 
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.noise import clipped_statistics
@@ -24,8 +25,9 @@ def subtract_stripes(binned: Binned, weight: Floats, least_length: float) -> Non
         for image, glare, trust in (planes, [plane.T for plane in planes]):
             if len(image) >= least_length:
                 stripes = column_stripes(image, trust, least_length / 2)
-                image -= stripes
-                glare += np.abs(stripes)
+                if stripes.any():
+                    image -= stripes
+                    glare += np.abs(stripes)
 
 
 def column_stripes(image: Floats, weight: Floats, least_length: float) -> Floats:
@@ -34,10 +36,10 @@ def column_stripes(image: Floats, weight: Floats, least_length: float) -> Floats
     A column must be seen for `least_length` pixels.
     """
     starts = np.linspace(0, len(image), PIECES, endpoint=False).astype(int)
-    flux, seen = (
-        np.array([piece.sum(0) for piece in np.split(a, starts[1:])])
-        for a in (image.clip(-CLIP, CLIP) * weight, weight)
-    )
+    summing = (
+        np.searchsorted(starts, np.arange(len(image)), "right") == np.c_[1 : PIECES + 1]
+    ).astype("f4")
+    flux, seen = summing @ (image.clip(-CLIP, CLIP) * weight), summing @ weight
     # The pieces that have data are repeated to stand for the whole column.
     known = seen > LEAST_SEEN * np.median(seen.max(0))
     count, first = known.sum(0), np.argsort(~known, axis=0, kind="stable")
@@ -46,8 +48,8 @@ def column_stripes(image: Floats, weight: Floats, least_length: float) -> Floats
     long = count * len(image) >= least_length * PIECES
     found, level = np.zeros(image.shape[1], bool), np.zeros(image.shape[1], np.float32)
     for width in WIDTHS:
-        lines = _windows(pieces, width).mean(-1)
-        profile = np.median(lines.reshape(-1, 3, lines.shape[1]).mean(1), axis=0)
+        lines = ndimage.uniform_filter1d(pieces, width)
+        profile = np.sort(lines.reshape(-1, 3, lines.shape[1]).mean(1), axis=0)[PIECES // 6]
         scatter = clipped_statistics(lines - profile)[1]
         excess = profile - clipped_statistics(profile)[0]
         # Stripes may fill much of the image, so its quietest part sets the noise.
@@ -55,12 +57,9 @@ def column_stripes(image: Floats, weight: Floats, least_length: float) -> Floats
         noise = np.maximum(1.25 * noise, np.quantile(np.abs(excess), 0.25) / 0.32)
         faintest = np.sort(lines * np.sign(profile), axis=0)[PIECES // 6]
         even = long & (faintest + 1.3 * scatter > EVEN * np.abs(profile))
-        new = _windows(even & (np.abs(excess) > THRESHOLD * noise), width + 2).any(-1) & ~found
+        new = (
+            ndimage.maximum_filter1d(even & (np.abs(excess) > THRESHOLD * noise), width + 2)
+            & ~found
+        )
         level[new], found = excess[new], found | new
     return level
-
-
-def _windows(values: np.ndarray, width: int) -> np.ndarray:
-    """The `width` values around each one of the last axis, mirrored at its ends."""
-    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(width // 2,) * 2], "symmetric")
-    return np.lib.stride_tricks.sliding_window_view(padded, width, axis=-1)

@@ -6,14 +6,16 @@ than everything around it, since that may be a galaxy. Light that rises towards 
 """
 
 import functools
+import itertools
 import math
+from collections import defaultdict
 
 import numpy as np
-from scipy import linalg, ndimage, sparse
-from skimage.morphology import reconstruction
+from scipy import linalg, ndimage
 
 from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.blocks import block_interpolate, block_repeat, block_sum
+from lsbbench.imaging.flooding import drained
 from lsbbench.imaging.noise import noise_between
 from lsbbench.imaging.smoothing import grow, smooth
 
@@ -33,6 +35,14 @@ CLIP = 3.0
 WIDE_DOME, HOST_MISFIT = 150, 0.5
 # Its true light may reach past the model: as if smoothed over these cells, from up to these σ.
 SPILL_WIDTH, SPILL_LEVEL = 15.0, 4.0
+# A polynomial is fitted to about this many cells, until it moves by less than this many σ.
+POLYNOMIAL_SAMPLE, SETTLED = 3000, 0.02
+# The plate's second differences: along y, along x, and mixed.
+_CURVATURES = (
+    np.array([[1.0], [-2], [1]]),
+    np.array([[1.0, -2, 1]]),
+    math.sqrt(2) * np.array([[1, -1], [-1, 1]]),
+)
 
 
 def fit_surface(
@@ -92,8 +102,7 @@ def find_domes(
         cover = np.maximum(smooth(seen, 1.0), 1e-12)
         image = smooth(flux, 1.0) / cover
         # What can be reached from an edge without climbing is the ground that domes stand on.
-        edge = np.pad(cover[1:-1, 1:-1] < 0.02 * np.median(cover), 1, constant_values=True)
-        ground = reconstruction(np.where(edge, image, image.min()), image)
+        ground = drained(image, cover < 0.02 * np.median(cover[::2, ::2]))
         height = (image - ground) * np.sqrt(4 * np.pi * cover) / noise
         islands, count = ndimage.label(height > DOME_EDGE)
         real = np.bincount(islands[height > DOME_PEAK], minlength=count + 1) > 0
@@ -121,23 +130,37 @@ def _spread(image: Floats, weight: Floats) -> float:
 
 def fit_polynomial(cells: Floats, weight: Floats, order: int) -> Floats:
     """A fit of each band that gives the highest values little say: a tilt, and any vignetting."""
-    y, x = np.meshgrid(*(np.linspace(-1, 1, n) for n in cells.shape[1:]), indexing="ij")
-    terms = np.array([x**i * y**j for i in range(order + 1) for j in range(order + 1 - i)])
-    step = x.size // 5000 | 1
-    basis, fitted = terms.reshape(len(terms), -1)[:, ::step], np.zeros(cells.shape, np.float32)
+    terms = _monomials(*cells.shape[1:], order)
+    step = terms.shape[1] // POLYNOMIAL_SAMPLE
+    while math.gcd(step := step + 1, cells.shape[2]) > 1:  # or only some columns would count
+        pass
+    fitted = np.zeros((len(cells), len(terms)), np.float32)
     for band, (image, trust) in enumerate(zip(cells, weight, strict=True)):
-        values, trust = image.ravel()[::step], trust.ravel()[::step]
-        if not trust.any():
+        seen = np.flatnonzero(trust.ravel()[::step]) * step
+        if not len(seen):
             continue
-        left = values - np.median(values[trust > 0])
+        basis, values, trust = (
+            terms[:, seen].astype(float),
+            image.ravel()[seen],
+            trust.ravel()[seen],
+        )
+        left, root, middle = values - np.median(values), np.sqrt(trust), len(seen) // 2
         for _ in range(12):
-            z = left * np.sqrt(trust)
-            z /= max(np.median(np.abs(z[trust > 0])), 0.67) * np.where(z > 0, 2.5, 6)
+            z = left * root
+            z /= max(np.partition(np.abs(z), middle)[middle], 0.67) * np.where(z > 0, 2.5, 6)
             weighted = basis * (trust / (1 + z**2) ** 2)
-            amounts = linalg.lstsq(weighted @ basis.T, weighted @ values, cond=1e-7)[0]
-            left = values - amounts @ basis
-        fitted[band] = np.tensordot(amounts, terms, 1)
-    return fitted
+            fitted[band] = amounts = np.linalg.lstsq(weighted @ basis.T, weighted @ values, 1e-7)[0]
+            left, before = values - amounts @ basis, left
+            if (np.abs(left - before) * root).max() < SETTLED:
+                break
+    return np.asarray((fitted @ terms).reshape(cells.shape))
+
+
+@functools.lru_cache(maxsize=4)
+def _monomials(ny: int, nx: int, order: int) -> Floats:
+    y, x = np.meshgrid(np.linspace(-1, 1, ny), np.linspace(-1, 1, nx), indexing="ij")
+    terms = [x**i * y**j for i in range(order + 1) for j in range(order + 1 - i)]
+    return np.array(terms, np.float32).reshape(len(terms), -1)
 
 
 def _softened(lengths: Floats, missed: Floats, seen: Floats, length: float) -> Floats:
@@ -150,33 +173,25 @@ def _softened(lengths: Floats, missed: Floats, seen: Floats, length: float) -> F
     return np.asarray(np.minimum(lengths, shorter))
 
 
-@functools.lru_cache(maxsize=4)
-def _curvatures(shape: tuple[int, int]) -> sparse.csr_array:
-    """The second differences of a flattened grid: along y, along x, and mixed."""
-
-    def difference(count: int, order: int) -> sparse.csr_array:
-        return sparse.csr_array(np.diff(np.eye(count), order, axis=0))
-
-    parts = [
-        factor * sparse.kron(difference(shape[0], j), difference(shape[1], 2 - j), "csr")
-        for j, factor in ((2, 1), (0, 1), (1, math.sqrt(2)))
-    ]
-    return sparse.csr_array(sparse.vstack(parts))
-
-
-def _bending(stiffness: Floats) -> Floats:
-    """The matrix of the bending energy, in LAPACK's lower banded form."""
-    curvatures = _curvatures(stiffness.shape)
-    shares = abs(curvatures)
-    each = shares @ stiffness.ravel() / shares.sum(1)
-    matrix = sparse.tril(curvatures.T @ (curvatures * each[:, None]), format="coo")
-    banded = np.zeros((2 * stiffness.shape[1] + 1, stiffness.size), order="F")
-    banded[matrix.row - matrix.col, matrix.col] = matrix.data
-    return banded
+def _bending(stiffness: Floats) -> dict[int, Floats]:
+    """The matrix of the bending energy, as its diagonals by their distance below the main one."""
+    (ny, nx), diagonals = stiffness.shape, defaultdict[int, Floats](lambda: 0 * stiffness)
+    for stencil in _CURVATURES:
+        height, width = ny + 1 - stencil.shape[0], nx + 1 - stencil.shape[1]
+        nodes = [
+            (j * nx + i, np.s_[j : j + height, i : i + width], factor)
+            for (j, i), factor in np.ndenumerate(stencil)
+        ]
+        each = sum(abs(factor) * stiffness[box] for _, box, factor in nodes) / abs(stencil).sum()
+        for (k, box, one), (later, _, other) in itertools.combinations_with_replacement(nodes, 2):
+            diagonals[later - k][box] += one * other * each
+    return diagonals
 
 
-def _solve(bending: Floats, data: Floats, weight: Floats) -> Floats:
-    matrix = bending.copy(order="F")
+def _solve(bending: dict[int, Floats], data: Floats, weight: Floats) -> Floats:
+    matrix = np.zeros((max(bending) + 1, data.size), order="F")  # LAPACK's lower banded form
+    for distance, diagonal in bending.items():
+        matrix[distance] = diagonal.ravel()
     matrix[0] += weight.ravel() + 1e-6  # where there is no data at all, the plate is 0
     plate = linalg.solveh_banded(
         matrix, (data * weight).ravel(), overwrite_ab=True, lower=True, check_finite=False

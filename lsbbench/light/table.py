@@ -13,15 +13,7 @@ from lsbbench.light.galaxies import STAMP, Galaxy, LightModel
 from lsbbench.light.models.fitter import FLATTEST, FLUX, NUCLEUS
 from lsbbench.light.models.mixture import HIGHEST_N, LOWEST_N
 from lsbbench.light.models.sersic import centre_over_mean
-from lsbbench.light.models.shape import (
-    ELLIPTICITY,
-    LN_N,
-    LN_R,
-    PLACE,
-    SHAPE,
-    X,
-    Y,
-)
+from lsbbench.light.models.shape import ELLIPTICITY, LN_N, LN_R, PLACE, SHAPE, X, Y
 
 # No fit is better than its PSF and profile: the share added to the errors of flux and size.
 ERROR_FLOOR = 0.015
@@ -45,10 +37,11 @@ def band_rows(
     unshared = math.sqrt(of_pixels + UNSHARED * (scale**2 - of_pixels)) / scale
     e = np.hypot(*source.shape[ELLIPTICITY])
     slope = np.array([1, *(source.shape[ELLIPTICITY] / (2 * max(e, 1e-6) * math.hypot(1, e)))])
+    covariance = fit.covariance
     size_error = math.hypot(
-        scale * math.sqrt(abs(slope @ fit.covariance[LN_R:LN_N, LN_R:LN_N] @ slope)), ERROR_FLOOR
+        scale * math.sqrt(abs(slope @ covariance[LN_R:LN_N, LN_R:LN_N] @ slope)), ERROR_FLOOR
     )
-    errors = scale * np.sqrt(np.abs(np.diag(fit.covariance)))
+    errors = scale * np.sqrt(np.abs(np.diag(covariance)))
     shared = {
         "x": source.shape[X] * binned.size + binned.corner[0],
         "y": source.shape[Y] * binned.size + binned.corner[1],

@@ -3,14 +3,8 @@
 import numpy as np
 
 from lsbbench.imaging.arrays import Floats
-from lsbbench.light.binned import Binned, Source
-from lsbbench.light.models.shape import (
-    LN_N,
-    LN_R,
-    PLACE,
-    SHAPE,
-    semi_major_axis,
-)
+from lsbbench.light.binned import Binned
+from lsbbench.light.models.shape import LN_N, LN_R, PLACE, SHAPE, Source, semi_major_axis
 from lsbbench.light.rings import Rings, ring_means, ring_radii, taper
 
 # A halo holds at most this share of the light, in an r⁻³ law outside this many PSF widths.
@@ -43,9 +37,8 @@ def subtract_shared_halo(binned: Binned, sources: Floats) -> None:
     for source in bright:
         if source.r_e < binned.fwhm:
             near = radii <= max(_reach(binned, source), radii[4])
-            _subtract(
-                binned, _round(source), radii[near], (source.fluxes[:, None] * shared)[:, near]
-            )
+            levels = (source.fluxes[:, None] * shared)[:, near] * taper(radii[near])
+            Rings(_round(source), radii[near], levels[..., None], np.abs(levels)).subtract(binned)
 
 
 def subtract_wings(binned: Binned, sources: Floats) -> dict[int, Rings]:
@@ -58,23 +51,34 @@ def subtract_wings(binned: Binned, sources: Floats) -> dict[int, Rings]:
 
 
 def refit_wings(binned: Binned, wings: Rings, behind: float) -> Rings:
-    """Put back the wings of one source, and subtract them anew.
+    """Fit the subtracted wings of one source anew.
 
     If the galaxy `behind` a star has more flux than a halo could, that light is the galaxy's.
     """
-    wings.subtract(binned, -1)
     source = wings.centre
     hidden = source.r_e < binned.fwhm and behind > HALO_SHARE * source.fluxes @ binned.template
-    return _own_wings(binned, source, 2 * binned.fwhm if hidden else np.inf)
+    return _refitted(binned, wings, 2 * binned.fwhm if hidden else np.inf)
 
 
-def _own_wings(binned: Binned, source: Source, furthest: float = np.inf) -> Rings:
-    gain = HIDDEN_LIGHT if _saturated(binned, source) else 1.0
+def _own_wings(binned: Binned, source: Source) -> Rings:
     # Far from a small source, its wings are the PSF's.
     source = _round(source) if source.r_e < binned.fwhm else source
-    radii = _radii(binned, gain ** (1 / 3) * _reach(binned, source))
-    most = 2 * gain * _halo(binned, source, radii) * binned.template[:, None] * (radii < furthest)
-    return _subtract(binned, source, radii, _ring_levels(binned, source, radii).clip(-most, most))
+    radii = _radii(binned, _hidden(binned, source) ** (1 / 3) * _reach(binned, source))
+    blank = np.zeros((len(binned.unit), len(radii)))
+    return _refitted(binned, Rings(source, radii, blank[..., None], blank))
+
+
+def _refitted(binned: Binned, wings: Rings, furthest: float = np.inf) -> Rings:
+    source, radii = wings.centre, wings.radii
+    most = 2 * _hidden(binned, source) * _halo(binned, source, radii) * (radii < furthest)
+    most = most * binned.template[:, None]
+    levels = _ring_levels(binned, source, radii, wings.light[..., 0])
+    levels = levels.clip(-most, most) * taper(radii)
+    return wings.changed(binned, levels[..., None], np.abs(levels))
+
+
+def _hidden(binned: Binned, source: Source) -> float:
+    return HIDDEN_LIGHT if _saturated(binned, source) else 1.0
 
 
 def _bright(binned: Binned, sources: Floats) -> dict[int, Source]:
@@ -110,17 +114,12 @@ def _radii(binned: Binned, reach: float) -> Floats:
     return ring_radii(binned, binned.fwhm, 1.5 * reach)
 
 
-def _ring_levels(binned: Binned, source: Source, radii: Floats) -> Floats:
+def _ring_levels(
+    binned: Binned, source: Source, radii: Floats, subtracted: Floats | float = 0.0
+) -> Floats:
     """(band, radius): the rings' levels above the outermost ones."""
-    levels = ring_means(binned, source, radii)
-    return np.asarray(levels - np.median(levels[:, -3:], axis=1, keepdims=True))
-
-
-def _subtract(binned: Binned, source: Source, radii: Floats, levels: Floats) -> Rings:
-    levels = levels * taper(radii)
-    rings = Rings(source, radii, levels[..., None], np.abs(levels))
-    rings.subtract(binned)
-    return rings
+    levels = ring_means(binned, source, radii) + subtracted
+    return np.asarray(levels - np.sort(levels[:, -3:])[:, 1:2])
 
 
 def _core(binned: Binned, r_e: Floats | float) -> Floats:

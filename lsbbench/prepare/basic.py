@@ -1,6 +1,8 @@
 """The least preparation that a search needs."""
 
+import functools
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +12,7 @@ from lsbbench.field import Band, Field
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.noise import clipped_statistics
 from lsbbench.imaging.quantisation import PHOTON_DITHER, photon_step, rounding_step
-from lsbbench.light.seeing import measure_fwhm
+from lsbbench.light.seeing import common_fwhm, fit_stars
 from lsbbench.light.sky import fit_sky
 from lsbbench.registry import register
 from lsbbench.settings.options import require_positive
@@ -48,35 +50,47 @@ class BasicPrepare:
 
     def __call__(self, field: Field) -> Field:
         field = dithered(field)
-        level, unit = rough_sky(field)
-        with np.errstate(over="ignore"):  # what overflows is clipped anyway
-            images = np.subtract(field.images, level, dtype=np.float32)
-            images *= 1 / unit
-        np.clip(images, -BRIGHTEST, BRIGHTEST, out=images)
-        relative = None
-        if field.noise_map is not None:
-            relative = field.noise_map / field.sigma.astype(np.float32)[:, None, None]
-            np.clip(relative, *NOISE_RANGE, out=relative)
-        mesh = max((self.sky_mesh or np.inf) / field.pixel_scale, FINEST_MESH)
-        sky, sources = fit_sky(images, field.valid, mesh, relative)
-        images -= sky if self.sky_mesh else -level / unit
-        images *= field.valid
+        flat = flattened(field, self.sky_mesh, *rough_sky(field))
+        return with_psf(flat, functools.partial(stars_in, flat))
 
-        noise = field.noise
-        if noise is None or relative is not None:
-            even = images if relative is None else images / relative
-            pairs = zip(even, field.valid & ~sources, strict=True)
-            spread = [clipped_statistics(image, free)[1] or 1.0 for image, free in pairs]
-            noise = unit * np.array(spread, np.float32).reshape(-1, 1, 1)
-            noise = noise if relative is None else noise * relative
-        images *= unit
-        prepared = replace(field, images=images, noise=noise)
-        prepared = replace(prepared, bands=_with_psf(prepared))
-        for band, sigma in zip(prepared.bands, prepared.sigma, strict=True):
-            log.info(
-                "%s: noise %.4g per pixel, PSF FWHM %.2f arcsec", band.name, sigma, band.psf_fwhm
-            )
-        return prepared
+
+def flattened(field: Field, sky_mesh: float | None, level: Floats, unit: Floats) -> Field:
+    """A field less a smooth sky, and with its noise, given its `rough_sky`."""
+    with np.errstate(over="ignore"):  # what overflows is clipped anyway
+        images = np.subtract(field.images, level, dtype=np.float32)
+        images *= 1 / unit
+    np.clip(images, -BRIGHTEST, BRIGHTEST, out=images)
+    relative = None
+    if field.noise_map is not None:
+        relative = field.noise_map / field.sigma.astype(np.float32)[:, None, None]
+        np.clip(relative, *NOISE_RANGE, out=relative)
+    mesh = max((sky_mesh or np.inf) / field.pixel_scale, FINEST_MESH)
+    sky, sources = fit_sky(images, field.valid, mesh, relative)
+    images -= sky if sky_mesh else -level / unit
+    images *= field.valid
+
+    noise = field.noise
+    if noise is None or relative is not None:
+        even = images if relative is None else images / relative
+        pairs = zip(even, field.valid & ~sources, strict=True)
+        spread = [clipped_statistics(image, free)[1] or 1.0 for image, free in pairs]
+        noise = unit * np.array(spread, np.float32).reshape(-1, 1, 1)
+        noise = noise if relative is None else noise * relative
+    images *= unit
+    return replace(field, images=images, noise=noise)
+
+
+def stars_in(flat: Field, band: int) -> Floats:
+    """`fit_stars`, for a band of a `flattened` field."""
+    return fit_stars(flat.images[band], flat.valid[band], float(flat.sigma[band]))
+
+
+def with_psf(field: Field, stars: Callable[[int], Floats]) -> Field:
+    """A field with a PSF width for each band: as given, or else that of the band's `stars`."""
+    field = replace(field, bands=_with_psf(field, stars))
+    for band, sigma in zip(field.bands, field.sigma, strict=True):
+        log.info("%s: noise %.4g per pixel, PSF FWHM %.2f arcsec", band.name, sigma, band.psf_fwhm)
+    return field
 
 
 def dithered(field: Field) -> Field:
@@ -117,7 +131,7 @@ def rough_sky(field: Field) -> tuple[Floats, Floats]:
     return levels, spreads
 
 
-def _with_psf(field: Field) -> tuple[Band, ...]:
+def _with_psf(field: Field, stars_of: Callable[[int], Floats]) -> tuple[Band, ...]:
     widths = {band.name: band.psf_fwhm for band in field.bands if band.psf_fwhm}
     if (widest := max(widths.values(), default=0)) > WIDEST_PSF * field.pixel_scale:
         raise InputError(
@@ -128,7 +142,7 @@ def _with_psf(field: Field) -> tuple[Band, ...]:
         return field.bands
     for k, name in enumerate(field.names):
         if name not in widths:
-            fwhm, stars = measure_fwhm(field.images[k] / float(field.sigma[k]), field.valid[k])
+            fwhm, stars = common_fwhm(stars_of(k))
             if fwhm:
                 widths[name] = fwhm * field.pixel_scale
                 log.info("%s: PSF measured on %d star%s", name, stars, "s" * (stars > 1))

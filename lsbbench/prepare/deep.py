@@ -9,21 +9,24 @@ import numpy as np
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
 from lsbbench.light import backdrop
-from lsbbench.light.binned import Binned, Source, stack_level
+from lsbbench.light.binned import Binned, stack_level
 from lsbbench.light.compact import fit_peaks
 from lsbbench.light.foreground import Foreground, without_foreground
 from lsbbench.light.hosts import apart, is_absent, put_back, refine, star_radii, subtract_hosts
 from lsbbench.light.local_noise import with_local_noise
-from lsbbench.light.models.shape import (
-    LN_R,
-    SHAPE,
-    X,
-    Y,
-)
+from lsbbench.light.models.shape import LN_R, SHAPE, Source, X, Y
 from lsbbench.light.saturation import mask_flat_tops
 from lsbbench.light.seeing import fwhm_surface
 from lsbbench.light.wings import subtract_wings
-from lsbbench.prepare.basic import BRIGHTEST, FINEST_MESH, BasicPrepare, dithered, rough_sky
+from lsbbench.prepare.basic import (
+    BRIGHTEST,
+    FINEST_MESH,
+    dithered,
+    flattened,
+    rough_sky,
+    stars_in,
+    with_psf,
+)
 from lsbbench.registry import register
 from lsbbench.settings.options import require_at_least, require_finite, require_positive
 
@@ -114,20 +117,21 @@ class DeepPrepare:
 
     def _calibrated(self, field: Field) -> tuple[Field, Binned, Floats]:
         """The field with its local noise and PSF; its binned copy; and the constant it has lost."""
-        flat = BasicPrepare(self.sky_mesh and ROUGH_MESH * field.pixel_scale)(field)
         level, unit = rough_sky(field)
-        level = level * bool(self.sky_mesh)
+        flat = flattened(field, self.sky_mesh and ROUGH_MESH * field.pixel_scale, level, unit)
+        stars = [stars_in(flat, band) for band in range(len(field.bands))]
+        level, flat = level * bool(self.sky_mesh), with_psf(flat, stars.__getitem__)
         with np.errstate(over="ignore"):  # what overflows is clipped anyway
             images = np.subtract(field.images, level, dtype=np.float32)
-        np.clip(images, -BRIGHTEST * unit, BRIGHTEST * unit, out=images)
-        images *= field.valid
-        field, binned = with_local_noise(replace(flat, images=images))
+        for image, valid, most in zip(images, field.valid, BRIGHTEST * unit.ravel(), strict=True):
+            np.clip(image, -most, most, out=image)
+            image *= valid
+        flat = replace(flat, images=images)
+        field, binned = with_local_noise(flat)
 
         for k, width in enumerate(field.psf_fwhm_pixels):
-            image = flat.images[k] / float(flat.sigma[k])
-            if (
-                surface := fwhm_surface(image, flat.valid[k], binned.corner, binned.size)
-            ) is not None:
+            surface = fwhm_surface(stars[k], images[k].size, binned.corner, binned.size)
+            if surface is not None:
                 log.info("%s: the PSF is %.1f to %.1f pixels wide", field.names[k], *surface[-2:])
                 # A width that was given holds somewhere on the image, whatever the stars say.
                 binned.mixture.widening[k] = surface / np.clip(width, *surface[-2:])

@@ -3,18 +3,15 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import sparse
 
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
-from lsbbench.imaging.blocks import block_sum
+from lsbbench.imaging.blocks import block_sum, mix_rows
 from lsbbench.imaging.boxes import Box, inside, overlap, shape_of, whole
 from lsbbench.light.backdrop import sky_floor
 from lsbbench.light.binned import FLOOR
-from lsbbench.light.models.painter import paint
-from lsbbench.light.models.shape import (
-    SHAPE,
-)
+from lsbbench.light.models.painter import paint_all
+from lsbbench.light.models.shape import SHAPE
 
 # A binned pixel with less than this share of its weight is missing.
 LEAST_WEIGHT = 0.25
@@ -31,27 +28,27 @@ class Binner:
         # Everything is summed once on the foreground's grid, and then moved to the grid wanted.
         self._step = self._taken.binned.size if self._taken else finest
         self._covers = self._taken.binned.covers if self._taken else whole(raw.shape)
-        self._cover = block_sum(raw.valid[:, *self._covers], self._step) / np.float32(self._step**2)
+        self._cover = block_sum(raw.valid, self._step, self._covers) / np.float32(self._step**2)
+        self._light = self._mean(raw.images)
 
     def picture(self, size: int) -> Floats:
         """All the light but the smooth sky. A host that a tile took for sky stays whole."""
         if not (taken := self._taken):
             return self._rebin(self._mean(self._prepared.images), self._cover, size)
         sky = sky_floor(taken.binned, taken.sky) * taken.binned.unit[:, None, None] + taken.level
-        return self._rebin(self._mean(self._raw.images) - sky, self._cover, size)
+        return self._rebin(self._light - sky, self._cover, size)
 
     def diffuse(self, size: int) -> Floats:
         """All the light but that of faint compact sources.
 
         The sky, stripes and wings stay: what a tile took for them may be part of a large galaxy.
         """
-        light, weight = self._mean(self._raw.images), self._cover
+        light, weight = self._light, self._cover
         if taken := self._taken:
             faint, binned = np.zeros(light.shape, np.float32), taken.binned
             in_sigma = np.linalg.norm(taken.sources[:, SHAPE:], axis=1) * binned.size / size
-            for source in taken.sources[in_sigma < FAINT]:
-                paint(faint, binned.mixture, source[:SHAPE], source[SHAPE:], 1.0, FLOOR)
-            light -= faint * binned.unit[:, None, None]
+            paint_all(faint, binned.mixture, taken.sources[in_sigma < FAINT], 1, FLOOR)
+            light = light - faint * binned.unit[:, None, None]
             weight = weight * (binned.weight > 0)
         return self._rebin(light, weight, size)
 
@@ -63,7 +60,7 @@ class Binner:
         return self._rebin(noise, self._cover, size) / size
 
     def _mean(self, images: Floats) -> Floats:
-        total = block_sum(images[:, *self._covers], self._step)
+        total = block_sum(images, self._step, self._covers)
         return total / np.maximum(self._cover * self._step**2, 1)
 
     def _rebin(self, values: Floats, weight: Floats, size: int) -> Floats:
@@ -72,18 +69,20 @@ class Binner:
             for span, covered in zip(self._core, self._covers, strict=True)
         )
         light, seen = (
-            np.array([(columns @ (rows @ band).T).T for band in each], np.float32)
+            mix_rows(columns, mix_rows(rows, each.astype("f4", copy=False)).mT).mT
             for each in (values * weight, weight)
         )
-        return light / np.where(seen < LEAST_WEIGHT, np.float32("nan"), seen)
+        return np.ascontiguousarray(light / np.where(seen < LEAST_WEIGHT, np.float32("nan"), seen))
 
 
-def _shares(span: slice, size: int, covered: slice, step: int) -> sparse.csr_array:
+def _shares(span: slice, size: int, covered: slice, step: int) -> Floats:
     """How much of each bin of `size` pixels in `span` each block of `step` in `covered` holds."""
     pixels = np.arange(max(span.start, covered.start), min(span.stop, covered.stop))
     places = (pixels - span.start) // size, (pixels - covered.start) // step
     shape = -((span.start - span.stop) // size), -((covered.start - covered.stop) // step)
-    return sparse.csr_array((np.full(len(pixels), 1 / size, np.float32), places), shape=shape)
+    shares = np.zeros(shape, np.float32)
+    np.add.at(shares, places, 1 / size)
+    return shares
 
 
 def binned_box(box: Box, size: int) -> Box:

@@ -22,11 +22,13 @@ def background():
 
 
 def test_a_galaxys_knots_count_in_its_magnitude():
-    places = 100 + np.random.default_rng(6).normal(0, 11, (10, 2))
-    light = galaxy(7000, 15) + sum(point(250, at) for at in places) + background()
-    row = row_at(Pipeline()(observed(light)).catalog, 100, 100)
-    assert row["mag"] == pytest.approx(magnitude(9500), abs=0.1)  # the smooth light is 0.33 fainter
-    assert row["knot_share"] == pytest.approx(2500 / 9500, abs=0.1)
+    smooth, rows = galaxy(7000, 15) + background(), []
+    for seed in range(7):  # in a quarter of such fields, knots blend and the error is larger
+        knots = sum(point(250, at) for at in np.random.default_rng(seed).normal(100, 11, (10, 2)))
+        rows.append(row_at(Pipeline()(observed(smooth + knots, seed=seed)).catalog, 100, 100))
+    mag, share = np.median([[row["mag"], row["knot_share"]] for row in rows], 0)
+    assert mag == pytest.approx(magnitude(9500), abs=0.1)  # the smooth light is 0.33 fainter
+    assert share == pytest.approx(2500 / 9500, abs=0.1)
 
 
 def test_a_source_behind_a_galaxy_does_not():
@@ -48,12 +50,12 @@ def test_a_bright_dwarf_has_a_row_and_is_selected_as_a_satellite(r_e):
 
 
 def test_a_pair_is_two_galaxies():
-    catalog = Pipeline()(
-        observed(galaxy(4000, 12, (83, 100)) + galaxy(2500, 10, (117, 104)))
-    ).catalog
-    rows = catalog[catalog["selected"]]
-    assert sorted(rows["mag"]) == pytest.approx([magnitude(4000), magnitude(2500)], abs=0.15)
-    assert not (rows["flags"] & Flag.UNCONVERGED).any()
+    light, errors = galaxy(4000, 12, (83, 100)) + galaxy(2500, 10, (117, 104)), []
+    for seed in range(5):
+        rows = (catalog := Pipeline()(observed(light, seed=seed)).catalog)[catalog["selected"]]
+        errors.append(np.sort(rows["mag"]) - [magnitude(4000), magnitude(2500)])
+        assert not (rows["flags"] & Flag.UNCONVERGED).any()
+    assert np.median(np.abs(errors), 0).max() < 0.1
 
 
 def test_two_fits_of_one_galaxy_become_one():

@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lsbbench import stage
-from lsbbench.light.binned import Binned, Source
+from lsbbench.light.binned import Binned
+from lsbbench.light.models.shape import Source
 from lsbbench.light.rings import RING_RATIO, ring_means
 from tests.diffuse import observed
 

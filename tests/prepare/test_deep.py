@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose
 
 from lsbbench import stage
 from lsbbench.imaging.blocks import block_mean
-from lsbbench.light.binned import Binned, Source
+from lsbbench.light.binned import Binned
+from lsbbench.light.models.shape import Source
 from tests.diffuse import SHAPE, galaxy, halo, observed, point
 
 Y, X = np.indices(SHAPE)

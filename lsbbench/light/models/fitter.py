@@ -3,53 +3,53 @@
 The bands share a *shape*, as `models.shape` defines it. Each has linear *terms*: the
 flux, the sky, the sky's two slopes, the flux of a point source at the centre, and the sky's three
 curvatures, of which the last is the round one. Slopes and curvatures are per stamp's radius.
+
+At every shape that is tried, each band's terms are solved for exactly, and so leave the normal
+equations. Levenberg–Marquardt then has only the six numbers of the shape to find.
 """
 
+import functools
 import math
+import threading
 from typing import NamedTuple
 
 import numpy as np
 
-from lsbbench.imaging.arrays import Floats, Ints
-from lsbbench.imaging.jit import f32, fast_exp, kernel, lean_kernel, unsigned
-from lsbbench.light.models.mixture import Mixture
-from lsbbench.light.models.painter import LN_HIGHEST, LN_LOWEST, at_place, ellipse, share_of
-from lsbbench.light.models.shape import (
-    E1,
-    E2,
-    LN_N,
-    LN_R,
-    SHAPE,
-    X,
-    Y,
+from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.jit import f32, lean_kernel, part, unsigned
+from lsbbench.imaging.lanes import LANES, aligned, alike, exp2, load, store, total
+from lsbbench.light.models.gaussians import (
+    HALF_SQUARE,
+    IXX,
+    IXY,
+    IYY,
+    LN_HIGHEST,
+    LN_LOWEST,
+    PEAK,
+    PEAK_BY_N,
+    TABLE_SHAPE,
+    VARIANCE,
+    VARIANCE_BY_N,
+    ellipse,
+    gaussians,
+    psf_scale,
 )
+from lsbbench.light.models.mixture import Mixture
+from lsbbench.light.models.shape import E1, E2, LN_N, LN_R, SHAPE, Source, X, Y
+from lsbbench.light.models.stamps import DX, DY, MOST_BLOCKS, ROOT, VALUE, Stamp
 
 FLUX, SKY, SLOPES, NUCLEUS, SADDLES, BOWL, TERMS = 0, 1, 2, 4, 5, 7, 8
-# A stamp is binned until its radius is at most this many blocks.
-STAMP_RADIUS = 16
 SMALLEST_R, FLATTEST = 0.05, 4.0
-# A fit has converged when a step gains less than this in χ², and a thousandth of any misfit.
-TOLERANCE = 0.1
-# Rows of the work buffer. Their distance is a constant, which proves to the compiler that they
-# don't overlap: the derivatives by shape, the terms' templates, the residual, and three more.
-_P = 16 * ((2 * STAMP_RADIUS + 3) ** 2 // 16 + 1)
-_MODEL = SHAPE
-_RESIDUAL, _DX, _DY, _WEIGHTED = range(SHAPE + TERMS, SHAPE + TERMS + 4)
-# Stamps are padded to whole vectors of this many values: a remainder costs as much as the rest.
-_LANES = 16
-
-
-class Pixels(NamedTuple):
-    """What a fit sees, each (band, y, x) float32.
-
-    `residual` is in σ. A pixel's weight is ``weight / (1 + (softness × glare)²)``: `glare` is the
-    light of other sources that has been subtracted from it, which makes it less trustworthy.
-    """
-
-    residual: Floats
-    weight: Floats
-    glare: Floats
-    softness: float
+# The last step of a fit promises less than this in χ², and a thousandth of any misfit.
+TOLERANCE = 0.5
+# Gaussians are joined if that costs less than this in χ².
+JOINING = 0.03
+# A term with a prior this narrow stays at 0.
+PINNED = 1e-6
+# A band's equations are for its terms, its residual, and the shape, in that order.
+_SIDE = 16
+# The rows of `Work.values`: the fit, its errors at a fixed shape, and the point that is tried.
+BEST, ERRORS, _TRIAL = range(3)
 
 
 class Priors(NamedTuple):
@@ -63,285 +63,292 @@ class Priors(NamedTuple):
     terms: Floats
 
 
-@lean_kernel
-def _add_row(
-    pixels: Pixels,
-    band: int,
-    y: int,
-    first: int,
-    dy: np.float32,
-    weights: Floats,
-    lights: Floats,
-    heights: Floats,
-) -> None:
-    residual, weight = pixels.residual[band, y, first:], pixels.weight[band, y, first:]
-    glare, softness = pixels.glare[band, y, first:], f32(pixels.softness)
-    for x in range(unsigned(len(weights))):
-        w = weight[x] / (f32(1) + (softness * glare[x]) ** 2)
-        weights[x] += w if w > f32(1e-20) else f32(0)
-        lights[x] += w * residual[x]
-        heights[x] += w * dy
+class Work(NamedTuple):
+    """A fit's buffers, and its result.
 
-
-@kernel
-def _stamp(pixels: Pixels, x0: float, y0: float, radius: float) -> tuple[Floats, Ints, int]:
-    """Bin a circle. Return (band, [x, y, value, weight], block), the blocks' number, their size."""
-    bands, ny, nx = pixels.residual.shape
-    size = max(math.ceil(radius / STAMP_RADIUS), 1)
-    blocks, counts = np.zeros((bands, 4, _P), f32), np.zeros(bands, np.int64)
-    half = min(int(radius / size + 0.5), STAMP_RADIUS + 1)
-    corner_x, corner_y = round(x0 - (size - 1) / 2), round(y0 - (size - 1) / 2)
-    first, last = max(corner_x - half * size, 0), min(corner_x + (half + 1) * size, nx)
-    columns = np.empty((3, max(last - first, 0)), f32)
-    weights, lights, heights = columns[0], columns[1], columns[2]
-    for band in range(bands):
-        for j in range(-half, half + 1):
-            columns[:] = 0
-            for y in range(max(corner_y + j * size, 0), min(corner_y + (j + 1) * size, ny)):
-                _add_row(pixels, band, y, first, f32(y - y0), weights, lights, heights)
-            for i in range(-half, half + 1):
-                if (i * i + j * j) * size * size > radius * radius:
-                    continue
-                total = sum_x = sum_y = light = f32(0)
-                for x in range(max(corner_x + i * size, 0), min(corner_x + (i + 1) * size, nx)):
-                    at = unsigned(x - first)
-                    total, light = total + weights[at], light + lights[at]
-                    sum_x, sum_y = sum_x + weights[at] * f32(x - x0), sum_y + heights[at]
-                if total > 0:
-                    k, part = counts[band], f32(1) / total
-                    blocks[band, 0, k], blocks[band, 1, k] = sum_x * part, sum_y * part
-                    blocks[band, 2, k], blocks[band, 3, k] = light * part, total
-                    counts[band] += 1
-    return blocks, counts, size
-
-
-@lean_kernel
-def _profile(mixture: Mixture, band: int, shape: Floats, size: int, n: int, work: Floats) -> None:
-    """Add the profile of unit flux, and its derivatives by x, y, the matrix's entries and ln n."""
-    mxx, myy, mxy = ellipse(shape)
-    for j in range(len(mixture.variances)):
-        share, slope = share_of(mixture, shape[LN_N], j)
-        variance = mixture.variances[j]
-        for k in range(len(mixture.psf_shares) if share or slope else 0):
-            blur = mixture.psf_variances[band, k] + size * size / 12
-            xx, yy, xy = variance * mxx + blur, variance * myy + blur, variance * mxy
-            det = xx * yy - xy * xy
-            peak = mixture.psf_shares[k] / (2 * math.pi * math.sqrt(det))
-            ixx, iyy, ixy = f32(yy / det), f32(xx / det), f32(-xy / det)
-            height, by_n, half = f32(peak * share), f32(peak * slope), f32(variance / 2)
-            for i in range(unsigned(min(n, _P))):
-                dx, dy = work[unsigned(_DX * _P) + i], work[unsigned(_DY * _P) + i]
-                u, v = ixx * dx + ixy * dy, ixy * dx + iyy * dy
-                bell = fast_exp(max(f32(-0.5) * (u * dx + v * dy), f32(-40)))
-                g = height * bell
-                work[i] += g * u
-                work[unsigned(_P) + i] += g * v
-                work[unsigned(2 * _P) + i] += g * half * (u * u - ixx)
-                work[unsigned(3 * _P) + i] += g * half * (v * v - iyy)
-                work[unsigned(4 * _P) + i] += g * half * (u * v - ixy)
-                work[unsigned(5 * _P) + i] += by_n * bell
-                work[unsigned(_MODEL * _P) + i] += g
-
-
-@lean_kernel
-def _jacobian(
-    mixture: Mixture,
-    band: int,
-    shape: Floats,
-    terms: Floats,
-    blocks: Floats,
-    size: int,
-    radius: float,
-    n: int,
-    work: Floats,
-    rows: Floats,
-    kept: Floats,
-    step: int,
-) -> None:
-    """Fill `rows`, a 2-D view of `work`, with one band's derivatives and residual.
-
-    The shape stands still from `step` 0 to 1, so its profile is `kept`.
+    Attributes
+    ----------
+    values
+        A row has the shape, and then each band's terms. Only those have `ERRORS`.
+    equations
+        Those of the fit and of the point that is tried: each band's with its terms eliminated,
+        and then the shape's.
+    rows, table
+        One band's weighted derivatives and residual, and its Gaussians.
     """
-    for i in range(unsigned(n)):
-        rows[_DX, i], rows[_DY, i] = blocks[0, i] - f32(shape[X]), blocks[1, i] - f32(shape[Y])
-    for row in range(_MODEL + len(terms)):
-        for i in range(unsigned(n)):
-            rows[row, i] = 0
-    if step != 1:
-        _profile(mixture, band, shape, size, n, work)
-    if step < 2:
-        source, copy = (kept, rows) if step else (rows, kept)
-        for row in range(len(kept)):
-            for i in range(unsigned(n)):
-                copy[row, i] = source[row, i]
 
-    mxx, myy, mxy = ellipse(shape)
-    flux, r2 = f32(terms[FLUX]), f32(math.exp(2 * shape[LN_R]))
-    c = math.sqrt(1 + shape[E1] ** 2 + shape[E2] ** 2)
-    by_e1, by_e2 = f32(shape[E1] / c), f32(shape[E2] / c)
-    for i in range(unsigned(n)):
-        xx, yy, xy = (
-            work[unsigned(2 * _P) + i] * flux,
-            work[unsigned(3 * _P) + i] * flux,
-            work[unsigned(4 * _P) + i] * (flux + flux),
-        )
-        work[unsigned(2 * _P) + i] = f32(2) * (xx * f32(mxx) + yy * f32(myy) + xy * f32(mxy))
-        work[unsigned(3 * _P) + i] = r2 * ((xx + yy) * by_e1 + xx - yy)
-        work[unsigned(4 * _P) + i] = r2 * ((xx + yy) * by_e2 + xy)
-        work[i] *= flux
-        work[unsigned(_P) + i] *= flux
-        work[unsigned(5 * _P) + i] *= flux
-        work[unsigned((_MODEL + 1) * _P) + i] = 1
-    for i in range(unsigned(n)):
-        rows[_RESIDUAL, i] = blocks[2, i]
-    for i in range(unsigned(n if len(terms) > SLOPES else 0)):
-        u, v = blocks[0, i] / f32(radius), blocks[1, i] / f32(radius)
-        rows[_MODEL + SLOPES, i], rows[_MODEL + SLOPES + 1, i] = u, v
-        rows[_MODEL + SADDLES, i], rows[_MODEL + SADDLES + 1, i] = u * u - v * v, f32(2) * u * v
-        rows[_MODEL + BOWL, i] = f32(2) * (u * u + v * v) - f32(1)
-    for k in range(len(mixture.psf_shares) if len(terms) > NUCLEUS else 0):
-        blur = f32(mixture.psf_variances[band, k] + size * size / 12)
-        peak, pull = f32(mixture.psf_shares[k] / (2 * math.pi * blur)), f32(terms[NUCLEUS] / blur)
-        for i in range(unsigned(n)):
-            dx, dy = rows[_DX, i], rows[_DY, i]
-            g = peak * fast_exp(max(-(dx * dx + dy * dy) / (f32(2) * blur), f32(-40)))
-            rows[_MODEL + NUCLEUS, i] += g
-            rows[0, i] += pull * g * dx
-            rows[1, i] += pull * g * dy
-    for term in range(len(terms)):
-        amount = f32(terms[term])
-        for i in range(unsigned(n)):
-            rows[_RESIDUAL, i] -= amount * rows[_MODEL + term, i]
+    values: Floats
+    equations: Floats
+    rows: Floats
+    table: Floats
+
+    @classmethod
+    def of(cls, bands: int, terms: int) -> "Work":
+        """For fits with at most so many terms."""
+        values = np.empty((_TRIAL + 1, SHAPE + bands * terms))
+        equations = np.empty((2, bands + 1, _SIDE, _SIDE))
+        return cls(values, equations, *_scratch(threading.get_ident()))
 
 
-@lean_kernel
-def _dot(a: Floats, b: Floats, n: int) -> float:
-    total = f32(0)
-    for i in range(unsigned(n)):
-        total += a[i] * b[i]
-    return float(total)
+@functools.lru_cache(maxsize=64)
+def _scratch(thread: int) -> tuple[Floats, Floats]:
+    return aligned(_SIDE, MOST_BLOCKS), np.empty(TABLE_SHAPE, f32)
 
 
-@lean_kernel
-def _accumulate(
-    rows: Floats, weight: Floats, n: int, first: int, terms: int, normal: Floats, pull: Floats
-) -> float:
-    """Add one band, whose terms start at parameter `first`, to the normal equations; return χ²."""
-    weighted = rows[_WEIGHTED]
-    for a in range(SHAPE + terms):
-        for i in range(unsigned(n)):
-            weighted[i] = weight[i] * rows[a, i]
-        p = a if a < SHAPE else first + a - SHAPE
-        pull[p] += _dot(weighted, rows[_RESIDUAL], n)
-        for b in range(a + 1):
-            q = b if b < SHAPE else first + b - SHAPE
-            normal[p, q] += _dot(weighted, rows[b], n)
-            normal[q, p] = normal[p, q]
-    for i in range(unsigned(n)):
-        weighted[i] = weight[i] * rows[_RESIDUAL, i]
-    return _dot(weighted, rows[_RESIDUAL], n)
+class Fit(NamedTuple):
+    """A fitted `source`, with (band, term) `terms` and their `errors` at a fixed shape.
+
+    `chi2` is that of so many `blocks`. `equations` is the first of `Work.equations`.
+    """
+
+    source: Source
+    terms: Floats
+    errors: Floats
+    chi2: float
+    blocks: int
+    equations: Floats
+
+    @property
+    def covariance(self) -> Floats:
+        """Of the shape, and then of each band's terms."""
+        terms = self.terms.shape[1]
+        bands, shape = self.equations[:-1, :terms], self.equations[-1, :SHAPE, :SHAPE]
+        following = -bands[..., terms + 1 : terms + 1 + SHAPE].reshape(-1, SHAPE)
+        by_shape = np.concatenate([np.eye(SHAPE), following])
+        matrix = by_shape @ shape @ by_shape.T
+        for band, first in zip(bands, range(SHAPE, len(matrix), terms), strict=True):
+            matrix[first : first + terms, first : first + terms] += band[:, :terms]
+        return np.asarray(matrix)
 
 
-@kernel
-def _inverse(matrix: Floats, damping: float) -> Floats:
-    """Invert a positive definite matrix, with the shape's diagonal raised by `damping`."""
-    m = matrix.copy()
-    for k in range(len(m)):
-        m[k, k] *= 1 + 1e-6 + (damping if k < SHAPE else 0)  # float32 sums can cost definiteness
-    for k in range(len(m)):
-        pivot, m[k, k] = 1 / max(m[k, k], 1e-7 * matrix[k, k]), 1
-        for j in range(unsigned(len(m))):
-            m[k, j] *= pivot
-        for i in range(len(m)):
+def fit_sersic(stamp: Stamp, mixture: Mixture, start: Floats, priors: Priors, steps: int) -> Fit:
+    """Fit a stamp, in at most `steps` steps of the shape."""
+    work = Work.of(*priors.terms.shape)
+    chi2 = fit_into(work, stamp, mixture, start, priors, steps)
+    terms, errors = work.values[:_TRIAL, SHAPE:].reshape(2, *priors.terms.shape)
+    source = Source(work.values[BEST, :SHAPE], terms[:, FLUX].copy())
+    return Fit(source, terms, errors, chi2, stamp.seen, work.equations[0].copy())
+
+
+@part
+def _templates(
+    stamp: Stamp, mixture: Mixture, band: int, spreads: Floats, work: Work, moves: bool
+) -> None:
+    """Fill a band's `Work.rows` at the point that is tried; the derivatives only if it `moves`."""
+    blocks, rows, table, shape = stamp.blocks[band], work.rows, work.table, work.values[_TRIAL]
+    terms, blur, signal = spreads.shape[1], stamp.size * stamp.size / 12, alike(1)
+    first, (mxx, myy, mxy) = SHAPE + band * terms, ellipse(shape)
+    for i in range(0, stamp.length, LANES):
+        seen = load(blocks, (VALUE, i), LANES) * load(blocks, (ROOT, i), LANES)
+        signal += seen * seen
+    area = 4 * math.pi * ((mxx + myy) / 2 + mixture.psf_variances[band, 0] + blur)
+    count = gaussians(mixture, band, shape, blur, math.sqrt(total(signal) * area / JOINING), table)
+    flux, r2 = shape[first + FLUX], math.exp(2 * shape[LN_R])
+    by_e = 2 * r2 / (mxx + myy)
+    points = len(mixture.psf_shares) if terms > NUCLEUS and spreads[band, NUCLEUS] > PINNED else 0
+    scale = psf_scale(mixture, band, shape)
+
+    for i in range(0, stamp.length, LANES):
+        x, y = load(blocks, (DX, i), LANES), load(blocks, (DY, i), LANES)
+        dx, dy = x - (shape[X] - stamp.x), y - (shape[Y] - stamp.y)
+        model = by_x = by_y = by_xx = by_yy = by_xy = by_n = point = alike(0)
+        for k in range(unsigned(count)):
+            ixx, iyy, ixy = table[k, IXX], table[k, IYY], table[k, IXY]
+            u, v = ixx * dx + ixy * dy, ixy * dx + iyy * dy
+            bell = exp2((u * dx + v * dy) * HALF_SQUARE)
+            light = bell * table[k, PEAK]
+            model += light
+            if moves:
+                xx, yy, xy, wide = u * u - ixx, v * v - iyy, u * v - ixy, light * table[k, VARIANCE]
+                by_x, by_y = by_x + light * u, by_y + light * v
+                by_xx, by_yy, by_xy = by_xx + wide * xx, by_yy + wide * yy, by_xy + wide * xy
+                swelling = (xx * (mxx / 2) + yy * (myy / 2) + xy * mxy) * table[k, VARIANCE_BY_N]
+                by_n += bell * table[k, PEAK_BY_N] + light * swelling
+        by_x, by_y = by_x * flux, by_y * flux
+        for k in range(points):
+            variance = mixture.psf_variances[band, k] * scale + blur
+            light = exp2((dx * dx + dy * dy) * (HALF_SQUARE / variance))
+            light *= mixture.psf_shares[k] / (2 * math.pi * variance)
+            point, pull = point + light, light * (shape[first + NUCLEUS] / variance)
+            by_x, by_y = by_x + pull * dx, by_y + pull * dy
+
+        root, x, y = load(blocks, (ROOT, i), LANES), x * (1 / stamp.radius), y * (1 / stamp.radius)
+        store(rows, (FLUX, i), LANES, root * model)
+        store(rows, (SKY, i), LANES, root)
+        if terms > SLOPES:
+            store(rows, (SLOPES, i), LANES, root * x)
+            store(rows, (SLOPES + 1, i), LANES, root * y)
+            store(rows, (NUCLEUS, i), LANES, root * point)
+            store(rows, (SADDLES, i), LANES, root * (x * x - y * y))
+            store(rows, (SADDLES + 1, i), LANES, root * 2 * x * y)
+            store(rows, (BOWL, i), LANES, root * (2 * (x * x + y * y) - 1))
+        left = root * load(blocks, (VALUE, i), LANES)
+        for term in range(terms):
+            left -= load(rows, (term, i), LANES) * shape[first + term]
+        store(rows, (terms, i), LANES, left)
+        if moves:
+            at, amount, both = terms + 1, root * flux, (by_xx + by_yy) * by_e
+            by_r = by_xx * mxx + by_yy * myy + by_xy * (2 * mxy)
+            store(rows, (at + X, i), LANES, root * by_x)
+            store(rows, (at + Y, i), LANES, root * by_y)
+            store(rows, (at + LN_R, i), LANES, amount * by_r)
+            store(rows, (at + E1, i), LANES, amount * (r2 / 2) * (both * shape[E1] + by_xx - by_yy))
+            store(rows, (at + E2, i), LANES, amount * r2 * (both * (shape[E2] / 2) + by_xy))
+            store(rows, (at + LN_N, i), LANES, amount * by_n)
+
+
+@part
+def _products(rows: Floats, count: int, length: int, matrix: Floats) -> None:
+    """`matrix` = the first `count` `rows` times their transpose, four at a time; 0 elsewhere."""
+    for a in range(unsigned(_SIDE)):
+        for b in range(unsigned(_SIDE)):
+            matrix[a, b] = 0
+    for a in range(count):
+        for b in range(0, a + 1, 4):
+            c, d, e = min(b + 1, a), min(b + 2, a), min(b + 3, a)
+            with_b = with_c = with_d = with_e = alike(0)
+            for i in range(0, length, LANES):
+                own = load(rows, (a, i), LANES)
+                with_b += own * load(rows, (b, i), LANES)
+                with_c += own * load(rows, (c, i), LANES)
+                with_d += own * load(rows, (d, i), LANES)
+                with_e += own * load(rows, (e, i), LANES)
+            matrix[a, b] = matrix[b, a] = total(with_b)
+            matrix[a, c] = matrix[c, a] = total(with_c)
+            matrix[a, d] = matrix[d, a] = total(with_d)
+            matrix[a, e] = matrix[e, a] = total(with_e)
+
+
+@part
+def _eliminate(matrix: Floats, unknowns: int, count: int) -> None:
+    """Gauss–Jordan for the first `unknowns` of `count` equations.
+
+    Their block becomes its inverse, the columns beside it the solutions, and the rest what is left.
+    """
+    for k in range(unsigned(unknowns)):
+        matrix[_SIDE - 1, k] = 1e-7 * matrix[k, k]
+        matrix[k, k] *= 1 + 1e-6  # float32 sums can cost definiteness
+    for k in range(unsigned(unknowns)):
+        pivot, matrix[k, k] = 1 / max(matrix[k, k], matrix[_SIDE - 1, k]), 1
+        for j in range(unsigned(_SIDE)):
+            matrix[k, j] *= pivot
+        for i in range(unsigned(count)):
             if i != k:
-                factor, m[i, k] = m[i, k], 0
-                for j in range(unsigned(len(m))):
-                    m[i, j] -= factor * m[k, j]
-    return m
+                factor, matrix[i, k] = matrix[i, k], 0
+                for j in range(unsigned(_SIDE)):
+                    matrix[i, j] -= factor * matrix[k, j]
+
+
+@part
+def _try(stamp: Stamp, mixture: Mixture, priors: Priors, work: Work, moves: bool) -> float:
+    """Solve for the terms at the point that is tried. Return its χ², with that of the priors."""
+    (bands, terms), trial, cost = priors.terms.shape, work.values[_TRIAL], 0.0
+    for band in range(bands):
+        matrix, first = work.equations[1, band], SHAPE + band * terms
+        _templates(stamp, mixture, band, priors.terms, work, moves)
+        _products(work.rows, terms + 1 + SHAPE * moves, stamp.length, matrix)
+        for k in range(terms):
+            precision = 1 / (priors.terms[band, k] * priors.terms[band, k])
+            matrix[k, k] += precision
+            matrix[k, terms] = matrix[terms, k] = matrix[k, terms] - precision * trial[first + k]
+            matrix[terms, terms] += precision * trial[first + k] * trial[first + k]
+        _eliminate(matrix, terms, terms + 1 + SHAPE * moves)
+        cost += matrix[terms, terms]
+        for k in range(terms):
+            trial[first + k] += matrix[k, terms]
+    return cost + _penalty(priors, trial, False)
+
+
+@part
+def _penalty(priors: Priors, values: Floats, with_terms: bool) -> float:
+    (bands, terms), penalty = priors.terms.shape, 0.0
+    for k in range(SHAPE):
+        offset = (values[k] - priors.mean[k]) / priors.spread[k]
+        penalty += offset * offset
+    for k in range(bands * terms * with_terms):
+        offset = values[SHAPE + k] / priors.terms[k // terms, k % terms]
+        penalty += offset * offset
+    return penalty
+
+
+@part
+def _step(priors: Priors, work: Work, radius: float, damping: float) -> float:
+    """Choose the next point to try, and return the gain in χ² that it promises.
+
+    Without `damping`, nothing is held at a bound, and the shape's equations give its covariance.
+    """
+    (bands, terms), best, trial = priors.terms.shape, work.values[BEST], work.values[_TRIAL]
+    equations, normal, gain = work.equations[0], work.equations[0, bands], 0.0
+    for i in range(SHAPE):
+        for j in range(unsigned(_SIDE)):
+            normal[i, j] = 0
+        for band in range(bands):
+            normal[i, SHAPE] += equations[band, terms + 1 + i, terms]
+            for j in range(SHAPE):
+                normal[i, j] += equations[band, terms + 1 + i, terms + 1 + j]
+        precision = 1 / (priors.spread[i] * priors.spread[i])
+        pull = normal[SHAPE, i] = normal[i, SHAPE] + precision * (priors.mean[i] - best[i])
+        low, high = _bounds(i, radius)
+        held = damping > 0 and (best[i] <= low if pull < 0 else best[i] >= high)
+        normal[i, i] = (abs(normal[i, i]) + precision) * (1e12 if held else 1 + damping)
+        normal[i, SHAPE] = pull
+    _eliminate(normal, SHAPE, SHAPE)
+    for i in range(SHAPE):
+        (low, high), step = _bounds(i, radius), normal[i, SHAPE]
+        gain += step * normal[SHAPE, i]
+        trial[i] = min(max(best[i] + (min(max(step, -0.7), 0.7) if i == LN_R else step), low), high)
+    for k in range(bands * terms):
+        trial[SHAPE + k] = best[SHAPE + k]
+        for i in range(SHAPE):
+            trial[SHAPE + k] -= equations[k // terms, k % terms, terms + 1 + i] * (
+                trial[i] - best[i]
+            )
+    return gain
+
+
+@part
+def _bounds(number: int, radius: float) -> tuple[float, float]:
+    if number == LN_R:
+        return math.log(SMALLEST_R), math.log(radius)
+    if number == LN_N:
+        return LN_LOWEST, LN_HIGHEST
+    return (-FLATTEST, FLATTEST) if number > Y else (-np.inf, np.inf)
 
 
 @lean_kernel
-def _confine(shape: Floats, ln_r: float, radius: float) -> None:
-    """Hold a shape within its bounds, and its size within a factor of 2 of `ln_r`."""
-    shape[LN_R] = min(
-        max(shape[LN_R], ln_r - 0.7, math.log(SMALLEST_R)), ln_r + 0.7, math.log(radius)
-    )
-    shape[LN_N] = min(max(shape[LN_N], LN_LOWEST), LN_HIGHEST)
-    for k in (E1, E2):
-        shape[k] = min(max(shape[k], -FLATTEST), FLATTEST)
-
-
-@kernel
-def fit_sersic(
-    pixels: Pixels, mixture: Mixture, start: Floats, priors: Priors, radius: float, steps: int
-) -> tuple[Floats, Floats, Floats, float, int]:
-    """Levenberg–Marquardt within `radius` of the start, for at most `steps` steps in shape.
-
-    Return the parameters (the shape, then each band's terms), their covariance, their errors at a
-    fixed shape, χ², and the number of blocks fitted.
-    """
-    blocks, counts, size = _stamp(pixels, start[X], start[Y], radius)
-    (bands, terms), mixture = priors.terms.shape, at_place(mixture, start[X], start[Y])
+def fit_into(
+    work: Work, stamp: Stamp, mixture: Mixture, start: Floats, priors: Priors, steps: int
+) -> float:
+    """`fit_sersic`, which leaves its result in `work`, and returns χ²."""
+    (bands, terms), values, equations = priors.terms.shape, work.values, work.equations
     count = SHAPE + bands * terms
-    mean, precision, best = np.zeros(count), np.empty(count), np.zeros(count)
     for k in range(count):
-        if k < SHAPE:
-            origin = start[k] if k <= Y else 0.0
-            mean[k], best[k] = priors.mean[k] - origin, start[k] - origin
-        spread = priors.spread[k] if k < SHAPE else priors.terms.flat[k - SHAPE]
-        precision[k] = 1 / spread**2
-    work = np.empty((_WEIGHTED + 1) * _P, f32)
-    rows, kept = work.reshape(-1, _P), np.empty((bands, _MODEL + 1, _P), f32)
-    _confine(best, best[LN_R], radius)
-    trial = best.copy()
-    normal, pull = np.zeros((count, count)), np.zeros(count)
-    lowest, chi2, damping = np.inf, np.inf, 1e12  # so the first step moves only the terms
-    moved, total = False, counts.sum()
-    for step in range(steps + 2):
-        new_normal, new_pull, misfit, penalty = np.zeros((count, count)), np.zeros(count), 0.0, 0.0
-        for band in range(bands):
-            first, n = SHAPE + band * terms, -(-counts[band] // _LANES) * _LANES
-            own = trial[first : first + terms]
-            _jacobian(
-                mixture,
-                band,
-                trial,
-                own,
-                blocks[band],
-                size,
-                radius,
-                n,
-                work,
-                rows,
-                kept[band],
-                step,
-            )
-            misfit += _accumulate(rows, blocks[band, 3], n, first, terms, new_normal, new_pull)
-        for k in range(count):
-            new_normal[k, k] += precision[k]
-            new_pull[k] += precision[k] * (mean[k] - trial[k])
-            penalty += precision[k] * (mean[k] - trial[k]) ** 2
-        gain = lowest - misfit - penalty
-        if gain > 0 or step == 0:
-            lowest, chi2, normal, pull, best = misfit + penalty, misfit, new_normal, new_pull, trial
-        moved = moved or (step > 1 and gain > 0)
-        if moved and abs(gain) < TOLERANCE + 1e-3 * max(lowest - total, 0):
-            break
-        if step:
-            damping = 0.01 if step == 1 else damping / 5 if gain > 0 else max(8 * damping, 0.1)
-        for k, low, high in (
-            (LN_R, math.log(SMALLEST_R), math.log(radius)),
-            (LN_N, LN_LOWEST, LN_HIGHEST),
-        ):
-            if (best[k] <= low and pull[k] < 0) or (best[k] >= high and pull[k] > 0):
-                pull[k] = 0
-        inverse, trial = _inverse(normal, damping), best.copy()
-        for i in range(count):
-            for j in range(count):
-                trial[i] += inverse[i, j] * pull[j]
-        _confine(trial, best[LN_R], radius)
-    best[X], best[Y] = best[X] + start[X], best[Y] + start[Y]
-    fixed, errors = _inverse(normal, 1e12), np.empty(count)
-    for k in range(count):
-        errors[k] = math.sqrt(abs(fixed[k, k]))
-    return best, _inverse(normal, 0.0), errors, chi2, total
+        low, high = _bounds(k, stamp.radius)
+        values[_TRIAL, k] = min(max(start[k], low), high) if k < SHAPE else 0
+    lowest, damping = np.inf, 0.01
+    for step in range(steps + 1):  # the first finds only the terms
+        cost = _try(stamp, mixture, priors, work, step > 0)
+        better = step < 2 or cost < lowest
+        if better:
+            lowest = cost
+            for k in range(count):
+                values[BEST, k] = values[_TRIAL, k]
+            for band in range(bands):
+                for i in range(unsigned(terms + 1 + SHAPE)):
+                    for j in range(unsigned(_SIDE)):
+                        equations[0, band, i, j] = equations[1, band, i, j]
+        if step > 1:
+            damping = damping / 5 if better else max(8 * damping, 0.1)
+        if step > 0:
+            gain = _step(priors, work, stamp.radius, damping)
+            is_small = gain < TOLERANCE + 1e-3 * max(lowest - stamp.seen, 0.0)
+            if better and (is_small or steps == 1):  # too short a step to need checking
+                lowest -= gain
+                for k in range(count):
+                    values[BEST, k] = values[_TRIAL, k]
+            if is_small:
+                break
+    _step(priors, work, stamp.radius, 0.0)
+    for k in range(bands * terms):
+        values[ERRORS, SHAPE + k] = math.sqrt(abs(equations[0, k // terms, k % terms, k % terms]))
+    return max(lowest - _penalty(priors, values[BEST], True), 0.0)

@@ -16,6 +16,8 @@ LOWEST_N, HIGHEST_N, N_STEPS = 0.5, 4.0, 19
 WIDTHS = 2 / FWHM_PER_SIGMA * 1.55 ** np.arange(-7, 6)
 # The PSF is a Moffat profile of this β, made of Gaussians with these σ, in FWHM.
 BETA, PSF_WIDTHS = 3.5, np.array([0.36, 0.66, 1.45])
+# A star is fitted with 1/β in this range, as Gaussians with these σ, in FWHM.
+INVERSE_BETAS, MOFFAT_WIDTHS = (0.01, 0.8), 1.35 ** np.arange(-2, 8) / FWHM_PER_SIGMA
 # The `Mixture.widening` of a PSF that is the same everywhere.
 EVEN = np.array([1.0, 0, 0, 0, 0, 0, 1, 1])
 # The Gaussians' shares of the light, which training/mixtures.py fits.
@@ -48,6 +50,15 @@ def mixture_for(psf_fwhm: Floats, binning: int) -> Mixture:
     widths = np.array([before_pixel(fwhm) for fwhm in psf_fwhm]) / binning
     psf, even = np.outer(widths, PSF_WIDTHS) ** 2, np.tile(EVEN, (len(widths), 1))
     return Mixture(WIDTHS**2, _shares("sersic"), psf, _shares("psf"), even)
+
+
+def moffats() -> Mixture:
+    """A mixture in which the fitter's r is a Moffat profile's FWHM, and its ln n steps through 1/β.
+
+    Its PSF undoes the blur of a pixel, since the width is wanted as it is seen.
+    """
+    psf = np.array([[-1 / 12]]), np.ones(1), np.array([EVEN])
+    return Mixture(MOFFAT_WIDTHS**2, _shares("moffat"), *psf)
 
 
 @functools.cache

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsbbench.imaging.arrays import Floats, Ints
-from lsbbench.imaging.jit import fast_exp, lean_kernel
+from lsbbench.imaging.jit import fast_exp, lean_kernel, part
 
 STRETCH = 512
 _PITCH = STRETCH + 16  # rows a power of two apart would evict each other from the cache
@@ -76,7 +76,7 @@ def scratch(classes: int, terms: int) -> Scratch:
     return Scratch(like, message, posterior, buffer(3 + terms), buffer(terms), buffer(terms, float))
 
 
-@lean_kernel
+@part
 def _mix(matrix: Floats, source: Floats, target: Floats, n: int) -> None:
     """target = matrix @ source, four rows of source at a time to save loads and stores."""
     last = len(source) - 1
@@ -91,7 +91,7 @@ def _mix(matrix: Floats, source: Floats, target: Floats, n: int) -> None:
                 out[x] = keep * out[x] + w0 * s0[x] + w1 * s1[x] + w2 * s2[x] + w3 * s3[x]
 
 
-@lean_kernel
+@part
 def _add_products(left: Floats, right: Floats, total: Floats, n: int) -> None:
     """total += left @ right.T, four rows of left at a time, in the precision of right."""
     last = len(left) - 1
@@ -111,7 +111,7 @@ def _add_products(left: Floats, right: Floats, total: Floats, n: int) -> None:
                 total[i + step, j] += sums[step]
 
 
-@lean_kernel
+@part
 def _next_pattern(patterns: Ints, after: int) -> int:
     """The lowest pattern above `after` in a stretch, or -1. Most stretches hold only one."""
     none = np.int32(2**31 - 1)
@@ -121,7 +121,7 @@ def _next_pattern(patterns: Ints, after: int) -> int:
     return -1 if lowest == none else int(lowest)
 
 
-@lean_kernel
+@part
 def _log_density(
     w: Floats, mean: Floats, peak: float, ys: Floats, n: int, out: Floats, z: Floats
 ) -> None:
@@ -144,7 +144,7 @@ def _log_density(
             out[x] -= half * z[x] * z[x]
 
 
-@lean_kernel
+@part
 def _log_densities(at: Evidence, row: int, start: int, n: int, out: Floats, work: Floats) -> None:
     """out[k] = log N(y; mean_k, covariance_k), over the bands that each node has."""
     patterns, ys = at.patterns[row, start : start + n], work[3:]
@@ -165,7 +165,7 @@ def _log_densities(at: Evidence, row: int, start: int, n: int, out: Floats, work
         p = _next_pattern(patterns, p)
 
 
-@lean_kernel
+@part
 def _largest(values: Floats, out: Floats, n: int) -> None:
     for x in range(unsigned(n)):
         out[x] = values[0, x]
@@ -174,7 +174,7 @@ def _largest(values: Floats, out: Floats, n: int) -> None:
             out[x] = max(out[x], values[k, x])
 
 
-@lean_kernel
+@part
 def _likelihoods(at: Evidence, row: int, start: int, n: int, out: Floats, work: Floats) -> float:
     """Fill `out` with L, scaled to a largest value of 1. Return the log of all the scales."""
     top, log_scale = work[2], 0.0
@@ -236,7 +236,7 @@ def upward(
     return log_scale
 
 
-@lean_kernel
+@part
 def _add_moments(
     at: Evidence, row: int, start: int, n: int, posterior: Floats, terms: Floats, moments: Floats
 ) -> None:
@@ -258,7 +258,7 @@ def _add_moments(
         p = _next_pattern(patterns, p)
 
 
-@lean_kernel
+@part
 def _is_faint(values: Floats, row: int, start: int, n: int) -> bool:
     """Whether a stretch's squares may be summed in float32: below 32, they lose 1e-4 at most."""
     bright = 0

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lsbbench.imaging.arrays import Floats, Mask
-from lsbbench.imaging.blocks import block_sum, block_totals
+from lsbbench.imaging.blocks import block_sum
 from lsbbench.imaging.noise import noise_between
 from lsbbench.imaging.smoothing import smooth
 from lsbbench.segmenters.hmt.emissions import Observations
@@ -23,14 +23,12 @@ LEAST_BLOCKS = 12
 
 
 def whitened(
-    images: Floats, valid: Mask, trust: Floats | float, size: int, sizes: list[int]
+    flux: Floats, weight: Floats, size: int, sizes: list[int]
 ) -> Iterator[tuple[int, Floats, Mask, Floats]]:
     """For each block size, yield it, the blocks in their own σ, their validity, and that σ.
 
-    The images have been faded by `trust`, which is given on blocks of `size`.
+    `flux` is the weighted sum in blocks of `size`, and `weight` that of the weights.
     """
-    flux, weight = block_totals(images, valid, size)
-    weight *= trust
     for k, wanted in enumerate(sizes):
         step = max(round(wanted / size), 1)
         if k and (step == 1 or min(flux.shape[1:]) < LEAST_BLOCKS * step):

@@ -9,8 +9,8 @@ import numpy as np
 
 from lsbbench.field import Field, per_band
 from lsbbench.imaging.arrays import Floats, Mask
-from lsbbench.imaging.blocks import block_mean, block_repeat
-from lsbbench.imaging.boxes import Box, shape_of, whole
+from lsbbench.imaging.blocks import block_mean, block_repeat, block_totals
+from lsbbench.imaging.boxes import Box, whole
 from lsbbench.imaging.noise import FAR_LAG, neighbour_correlation, noise_between
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
@@ -113,25 +113,30 @@ class HMTSegmenter:
                 model = self._fit(tree, name)
                 marginals = shifted_posterior(tree, model, self.shifts)
                 classes, strength = mpm_map(marginals, brightness(model, gains), self.min_contrast)
-                maps = [np.zeros(field.shape, kind) for kind in (np.uint8, np.float32)]
-                for out, leaves in zip(maps, (classes, strength * units), strict=True):
-                    out[box] = block_repeat(leaves, size, shape_of(box))
-                segmentations.append(Segmentation(name, maps[0], maps[1], size))
+                classes, strength = (
+                    block_repeat(leaves, size, field.shape, box)
+                    for leaves in (classes, strength * np.float32(units))
+                )
+                segmentations.append(Segmentation(name, classes, strength, size))
         return segmentations
 
     def _views(self, field: Field, box: Box) -> Iterator[tuple[int, Floats, Mask, int, float]]:
         """Yield a leaf's width, images in σ, their validity, the binning to do, and that σ."""
-        images = field.in_sigma()[:, *box]
-        valid = field.valid[:, *box] & (images > LOWEST)
-        binning = binning_for(images, valid, self.max_correlation)
+        images = field.in_sigma()
+        valid = images > LOWEST
+        valid &= field.valid
+        binning = binning_for(images[:, *box], valid[:, *box], self.max_correlation)
         if not self.scales:
-            yield binning, images, valid, binning, 1.0
+            yield binning, images[:, *box], valid[:, *box], binning, 1.0
         else:
             widths = np.sort(self.scales) * field.psf_fwhm_pixels.max()
             sizes = [max(round(width), binning) for width in widths]
             taken = field.foreground
             trust, block = (taken.binned.trust(), taken.binned.size) if taken else (1.0, 1)
-            for size, blocks, seen, noise in whitened(images, valid, trust, block, sizes):
+            flux, weight = block_totals(images, valid, block, box)
+            del images, valid
+            weight *= trust
+            for size, blocks, seen, noise in whitened(flux, weight, block, sizes):
                 yield size, blocks, seen & (blocks > LOWEST), 1, float(noise.mean())
 
     def _fit(self, tree: Tree, name: str) -> TreeModel:

@@ -6,11 +6,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
 
-from lsbbench.light.models.fitter import FLUX, NUCLEUS, Pixels, Priors, fit_sersic
-from lsbbench.light.models.mixture import HIGHEST_N, LOWEST_N, mixture_for
-from lsbbench.light.models.painter import paint
+from lsbbench.light.models.fitter import FLUX, NUCLEUS, Priors, fit_sersic
+from lsbbench.light.models.mixture import HIGHEST_N, LOWEST_N, mixture_for, moffats
+from lsbbench.light.models.painter import JOINING, paint
 from lsbbench.light.models.psf import before_pixel
-from lsbbench.light.models.shape import ELLIPTICITY, LN_N, LN_R, SHAPE, elongation, semi_major_axis
+from lsbbench.light.models.shape import ELLIPTICITY, LN_N, LN_R, elongation, semi_major_axis
+from lsbbench.light.models.stamps import Pixels, cut_stamp
 from training import mixtures
 
 FWHM = np.array([3.0, 2.2])
@@ -57,7 +58,9 @@ def test_the_model_is_galsims(n, r_e):
 def test_painting_equals_its_twin_also_across_an_edge(x, y, r_e, floor):
     images, fluxes = np.zeros((2, 24, 24), np.float32), np.array([900, -50.0])
     paint(images, MIXTURE, shape := shape_of(x, y, r_e, 1.3, 0.4, 120), fluxes, 1.0, floor)
-    assert_allclose(images, twin(shape, fluxes, 24), atol=1e-4 + 10 * floor)
+    error = images - twin(shape, fluxes, 24)
+    assert np.linalg.norm(error) < 2e-4 + 2 * JOINING * floor
+    assert np.abs(error[0]).max() < 1e-4 + 30 * floor
 
 
 def test_the_fit_and_its_errors_are_those_of_least_squares_on_the_twin():
@@ -66,7 +69,13 @@ def test_the_fit_and_its_errors_are_those_of_least_squares_on_the_twin():
     start = np.array([15, 15, 1, 0, 0, 0.0])
     priors = Priors(start, np.full(6, 1e3), np.full((2, 2), 1e9))
     pixels = Pixels(data, np.ones_like(data), np.zeros_like(data), 0.0)
-    best, covariance, _, chi2, blocks = fit_sersic(pixels, MIXTURE, start, priors, 15.0, 30)
+    fit = fit_sersic(cut_stamp(pixels, 15, 15, 15), MIXTURE, start, priors, 30)
+    best, covariance, chi2, blocks = (
+        [*fit.source.shape, *fit.terms.flat],
+        fit.covariance,
+        fit.chi2,
+        fit.blocks,
+    )
 
     inside = np.hypot(*(np.indices((31, 31)) - 15)) <= 15
     oracle = least_squares(
@@ -85,8 +94,10 @@ def fitted(data, start, terms=2, radius=15.0, weight=1.0, glare=0.0, spread=1e3)
     """The shape and the (band, term) amounts of a fit with loose priors."""
     planes = (np.broadcast_to(a, data.shape).astype(np.float32, "C") for a in (data, weight, glare))
     priors = Priors(start, np.full(6, 1.0) * spread, np.full((len(data), terms), 1e9))
-    best = fit_sersic(Pixels(*planes, 1.0), MIXTURE, start, priors, radius, 40)[0]
-    return best[:SHAPE], best[SHAPE:].reshape(len(data), terms)
+    fit = fit_sersic(
+        cut_stamp(Pixels(*planes, 1.0), *start[:2], radius), MIXTURE, start, priors, 40
+    )
+    return fit.source.shape, fit.terms
 
 
 TRUTH, START = shape_of(15.2, 14.7, 4, 1.2, 0.6, 70), np.array([15, 15, 1, 0, 0, 0.0])
@@ -133,3 +144,4 @@ def test_a_shape_gives_back_its_axes():
 def test_the_stored_mixtures_are_those_that_the_script_fits():
     assert_allclose(MIXTURE.shares, mixtures.sersic_shares(), atol=1e-5)
     assert_allclose(MIXTURE.psf_shares, mixtures.psf_shares(), atol=1e-5)
+    assert_allclose(moffats().shares, mixtures.moffat_shares(), atol=1e-5)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from lsbbench import stage
+from lsbbench.imaging.blocks import block_totals
 from lsbbench.segmenters.hmt import em
 from lsbbench.segmenters.hmt.emissions import Observations
 from lsbbench.segmenters.hmt.scales import shifted_posterior, whitened
@@ -13,7 +14,7 @@ from tests.drawing import disc, field_of, noise
 
 def test_blocks_have_unit_noise_and_no_gradient_whatever_the_pixels_had():
     field = field_of(noise(400, 400, blur=1.0) + np.linspace(-0.5, 0.5, 400))
-    ((size, values, valid, _),) = whitened(field.images, field.valid, 1.0, 1, [4])
+    ((size, values, valid, _),) = whitened(*block_totals(field.images, field.valid, 1), 1, [4])
     assert (size, valid.all()) == (4, True)
     assert abs(values.std() - 1) < 0.06
     assert abs(values[0, :, 25:50].mean() - values[0, :, 50:75].mean()) < 0.1  # from 0.45
