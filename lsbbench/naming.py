@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections import Counter
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 from astropy.table import Table
+from numpy.typing import NDArray
+
+from lsbbench.imaging.arrays import Floats
 
 if TYPE_CHECKING:
     from astropy.wcs import WCS
@@ -25,15 +28,25 @@ def place_on_sky(catalog: Table, wcs: WCS | None) -> Table:
         angle = position.position_angle(ahead).deg % 180
         catalog["position_angle_sky"][:] = np.where(np.isnan(turn), np.nan, angle)
         catalog["ra"][:], catalog["dec"][:] = position.ra.deg, position.dec.deg
-    names, taken = [], Counter[str]()
-    for x0, y0, ra, dec in zip(x, y, catalog["ra"].data, catalog["dec"].data, strict=True):
-        name = iau_name(ra, dec) if np.isfinite(ra) else f"LSB X{x0:05.0f}Y{y0:05.0f}"
-        taken[name] += 1
-        names.append(name if taken[name] == 1 else f"{name}-{taken[name]}")
     old = catalog["name"]
-    catalog["name"] = np.array(names, str)
+    catalog["name"] = names_at(x, y, catalog["ra"].data, catalog["dec"].data).astype(str)
     catalog["name"].unit, catalog["name"].description = old.unit, old.description
     return catalog
+
+
+def names_at(x: Floats, y: Floats, ra: Floats, dec: Floats) -> NDArray[np.bytes_]:
+    """A different name for each place, as bytes, which take a quarter of the room of text."""
+    plain = (
+        iau_name(ra0, dec0) if math.isfinite(ra0) else f"LSB X{x0:05.0f}Y{y0:05.0f}"
+        for x0, y0, ra0, dec0 in zip(x, y, ra, dec, strict=True)
+    )
+    names = np.fromiter(plain, "S40", len(x))
+    order = np.argsort(names, kind="stable")
+    in_order = names[order]
+    earlier = np.arange(len(names)) - np.searchsorted(in_order, in_order)
+    for k in np.flatnonzero(earlier):
+        names[order[k]] += b"-%d" % (earlier[k] + 1)
+    return names.astype(f"S{np.strings.str_len(names).max(initial=1)}")
 
 
 def iau_name(ra: float, dec: float) -> str:

@@ -11,7 +11,7 @@ from lsbbench.cli.messages import figure, say, show_table
 from lsbbench.cli.words import from_run, sort_words
 from lsbbench.imaging.noise import DEPTH_BOX, DEPTH_SIGMA
 from lsbbench.io.runs.folder import LOG, MANIFEST
-from lsbbench.io.runs.writers import read_written
+from lsbbench.io.runs.writers import best_written
 from lsbbench.survey.finished import CATALOG
 from lsbbench.survey.maps import DEPTH
 from lsbbench.workflows.detect import KEYS, search_job
@@ -35,12 +35,11 @@ def report(outcome: Outcome) -> None:
     """Print the counts, the best candidates, where the files are, and what to do next."""
     summary, folder = outcome.summary, outcome.folder
     describe_search(summary)
-    catalog = read_written(folder / CATALOG)
     texts = ["id", "name", *["field"] * (len(summary["fields"]) > 1)]
     numbers = ("x", "y", "mag", "r_e", "mu_e", "score")
     if best := [
         [*(row[key] for key in texts), *(figure(row[key]) for key in numbers)]
-        for row in catalog[catalog["selected"]][:BEST_SHOWN]
+        for row in best_written(folder / CATALOG, min(summary["metrics"]["selected"], BEST_SHOWN))
     ]:
         show_table([*texts, "x", "y", "mag", "r_e (″)", "mu_e", "score"], best)
     say(f"The catalogue is {folder / CATALOG}; look at {folder / OVERVIEW}.")
@@ -51,7 +50,7 @@ def report(outcome: Outcome) -> None:
         if more := failed[FAILURES_SHOWN:]:
             say(f"  and {len(more)} more.")
         say(f"{folder / LOG} has the details. The same command retries only what failed.")
-    elif len(catalog):
+    elif summary["metrics"]["candidates"]:
         say(f"To judge the candidates: lsbbench review {shlex.quote(str(folder))}")
 
 

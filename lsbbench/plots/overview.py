@@ -48,6 +48,7 @@ def draw_overview(
     catalog: Table,
     stamp: Stamp,
     depths: Sequence[DepthMap] = (),
+    outline: Table | None = None,
 ) -> None:
     """Write a PNG of one field with its selected candidates, or else the best rejected ones.
 
@@ -61,7 +62,11 @@ def draw_overview(
         Reads the raw pixels within a half-width of a row.
     depths
         The field's depth map, if it is to be shown.
+    outline
+        The ``selected``, ``ra``, ``dec`` and ``field`` of all candidates. With it, `catalog` needs
+        only the selected ones and the `BEST`.
     """
+    outline = catalog if outline is None else outline
     rows, columns = picture.shape
     zoom = min(_HEIGHT / rows, _WIDEST / columns)
     size = max(round(columns * zoom), 1), max(round(rows * zoom), 1)
@@ -84,21 +89,26 @@ def draw_overview(
         facts.append(f"{marked}ellipses at {MARKED_RADII} rₑ")
     scale = picture.pixel_scale / binning
     cards = [candidate_card(row, quick_view(row, stamp, scale)) for row in shown[:BEST]]
-    with_depth(_page(panel, cards, catalog, facts), depths, "Depth reached").save(path)
+    with_depth(_page(panel, cards, outline, facts), depths, "Depth reached").save(path)
 
 
 def draw_survey_overview(
-    path: Path, catalog: Table, stamp: Stamp, depths: Sequence[DepthMap] = ()
+    path: Path,
+    catalog: Table,
+    stamp: Stamp,
+    depths: Sequence[DepthMap] = (),
+    outline: Table | None = None,
 ) -> None:
     """Write a PNG of the candidates of many fields on the sky. Rejected ones trace the fields.
 
     Without any WCS there is no chart, and more candidates are enlarged instead. `depths` are the
-    depth maps of the worst fields, worst first.
+    depth maps of the worst fields, worst first. `outline` is as for `draw_overview`.
     """
+    outline = catalog if outline is None else outline
     title = "Depth reached, worst fields first"
     shown, colour = _shown(catalog)
-    placed = catalog["ra", "dec"][np.isfinite(catalog["ra"])]
-    count = len(np.unique(catalog["field"]))
+    placed = outline["ra", "dec"][np.isfinite(outline["ra"])]
+    count = len(np.unique(outline["field"]))
     facts = [f"{count:,} field{'s' * (count != 1)} with candidates"]
     # Fields may differ in their pixel scale, which a stamp of any size tells.
     cards = [
@@ -106,7 +116,7 @@ def draw_survey_overview(
         for row in shown[: BEST if len(placed) else 2 * BEST]
     ]
     if not len(placed):
-        with_depth(gallery(cards, *_heading(catalog, facts)), depths, title).save(path)
+        with_depth(gallery(cards, *_heading(outline, facts)), depths, title).save(path)
         return
     panel = Page.blank(_HEIGHT, _HEIGHT, PANEL)
     chart = SkyChart.around(placed["ra"].data, placed["dec"].data, _HEIGHT)
@@ -119,9 +129,9 @@ def draw_survey_overview(
     bounds = [panel.ellipse((x, y), 4, 4, 0, colour) for x, y in points[:MOST_MARKED]]
     _label(panel, on_sky, bounds, colour, furniture)
     facts += ["ICRS", "grey dots are rejected candidates"]
-    if len(placed) < len(catalog):
-        facts.append(f"{len(catalog) - len(placed):,} without a WCS are not charted")
-    with_depth(_page(panel, cards, catalog, facts), depths, title).save(path)
+    if len(placed) < len(outline):
+        facts.append(f"{len(outline) - len(placed):,} without a WCS are not charted")
+    with_depth(_page(panel, cards, outline, facts), depths, title).save(path)
 
 
 def _shown(catalog: Table) -> tuple[Table, str]:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from lsbbench.execution.checkpoints import Arrays
 from lsbbench.imaging.arrays import Floats, Ints, Mask
@@ -15,6 +14,8 @@ from lsbbench.survey.tiles import Tile
 LEAST_REACH = 1.5
 # if their sizes agree to this factor. Selected rows need only lie within the larger r_e.
 SIZE_FACTOR = 2.5
+# Neighbours are sought for so many rows at a time, since each gets a list.
+_AT_ONCE = 10_000
 
 
 def link(points: Floats, catalog: Arrays, source: Ints, shared: Mask) -> Ints:
@@ -25,11 +26,16 @@ def link(points: Floats, catalog: Arrays, source: Ints, shared: Mask) -> Ints:
     groups, rows = np.arange(len(points)), np.flatnonzero(shared)
     if not len(rows):
         return groups
+    from scipy.spatial import KDTree  # slow to import, and a lone tile shares no row
+
     size, selected = np.fmax(catalog["r_e"], LEAST_REACH / 2), catalog["selected"]
     reach = np.maximum(np.where(selected, size, size / 2), LEAST_REACH)
-    near = KDTree(points[rows]).query_ball_point(points[rows], reach[rows])
-    a, b = np.repeat(rows, [len(each) for each in near]), rows[np.concatenate(list(near))]
-    a, b = a[source[a] != source[b]], b[source[a] != source[b]]
+    tree, pairs = KDTree(points[rows]), []
+    for some in np.split(rows, range(_AT_ONCE, len(rows), _AT_ONCE)):
+        near = tree.query_ball_point(points[some], reach[some])
+        a, b = np.repeat(some, [len(each) for each in near]), rows[np.concatenate(list(near))]
+        pairs.append(np.array([a, b])[:, source[a] != source[b]])
+    a, b = np.hstack(pairs)
     offset = np.linalg.norm(points[a] - points[b], axis=1) / np.maximum(size[a] / 2, LEAST_REACH)
     unlike = np.abs(np.log(size[a] / size[b])) / np.log(SIZE_FACTOR)
     same = ((offset <= 1) & (unlike <= 1)) | (selected[a] & selected[b])

@@ -84,6 +84,30 @@ class Findings:
             notes |= part.notes
         return cls(_concatenated(catalogs), _concatenated(measured), notes)
 
+    def numbered(self, ids: Ints, detections: int, objects: int) -> Self:
+        """Give the rows these `ids`, and put them after so many `detections` and `objects`."""
+        catalog = _shifted(self.catalog, detection=detections) | {"id": ids}
+        measured = _shifted(self.detections, id=detections, object=objects)
+        measured["candidate"] = ids[measured["candidate"] - 1]
+        return replace(self, catalog=catalog, detections=measured)
+
+    def widened(self, other: Self) -> Self:
+        """A model for `filled_with`: a row in each table, with the columns and types of both."""
+        parts = self, other
+        first, second = (
+            _rows(_concatenated([_rows(getattr(part, kind), 0, 1) for part in parts]), 0, 1)
+            for kind in _TABLES
+        )
+        return type(self)(first, second, self.notes | other.notes)
+
+    def filled_with(self, parts: Sequence[Self]) -> Self:
+        """The rows of `parts` as they are, in the columns and types of this model."""
+        first, second = (
+            _rows(_concatenated([getattr(part, kind) for part in (self, *parts)]), 1, None)
+            for kind in _TABLES
+        )
+        return replace(self, catalog=first, detections=second)
+
     def to_arrays(self) -> Arrays:
         """For a checkpoint, without pickles: a column of arrays becomes values and lengths."""
         arrays: Arrays = {PREFIX: np.array(json.dumps(self.notes))}
@@ -137,6 +161,10 @@ def _shifted(columns: Arrays, **offsets: int) -> Arrays:
         name: np.where(columns[name] > 0, columns[name] + offset, 0)
         for name, offset in offsets.items()
     }
+
+
+def _rows(columns: Arrays, start: int, stop: int | None) -> Arrays:
+    return {name: values[start:stop] for name, values in columns.items()}
 
 
 def _concatenated(parts: list[Arrays]) -> Arrays:

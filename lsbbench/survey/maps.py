@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.boxes import Box, shape_of, whole
 from lsbbench.imaging.noise import DEPTH_BOX, DEPTH_SIGMA
-from lsbbench.io.images.astrometry import binned_cards
+from lsbbench.io.images.astrometry import binned_cards, from_icrs, to_icrs
 from lsbbench.io.runs.class_maps import ClassMaps
 from lsbbench.light.depth import CELL
 from lsbbench.light.models.mixture import BETA
@@ -21,7 +21,7 @@ from lsbbench.light.models.psf import AnalyticPsf, before_pixel
 from lsbbench.light.models.render import render_sersic
 from lsbbench.light.models.sersic import SERSIC_N_RANGE, Sersic
 from lsbbench.survey.duplicates import clearance
-from lsbbench.survey.overlaps import near_field, to_pixels
+from lsbbench.survey.overlaps import near_field
 from lsbbench.survey.tiled import TiledField
 
 DEPTH, SEGMENTATION = "depth.fits", "segmentation.fits"
@@ -36,6 +36,7 @@ _DEPTH_COMMENTS = (
 REACH = 8
 _BLOCK = 2880
 
+Cards = Iterable[tuple[Any, ...]]
 Pieces = Iterable[tuple[Box, NDArray[Any]]]
 
 
@@ -49,18 +50,13 @@ def write_depth(
 ) -> None:
     """Write the depth reached in each cell, given what the summary says of each field."""
 
-    def cards(about: Mapping[str, Any]) -> fits.Header:
-        header = fits.Header({"BUNIT": "mag/arcsec2", "BAND": about["bands"][0]["name"]})
-        header["LSBFMT"] = DEPTH_FORMAT_VERSION, "version of this file's format"
-        header["BINNING"] = CELL, "image pixels along the side of a pixel here"
+    def cards(about: Mapping[str, Any]) -> Cards:
+        yield from (("BUNIT", "mag/arcsec2"), ("BAND", about["bands"][0]["name"]))
+        yield "LSBFMT", DEPTH_FORMAT_VERSION, "version of this file's format"
+        yield "BINNING", CELL, "image pixels along the side of a pixel here"
         if about["depth_implied"] is not None:
-            header["PIXDEPTH"] = (
-                about["depth_implied"],
-                "[mag/arcsec2] depth from pixel noise alone",
-            )
-        for line in _DEPTH_COMMENTS:
-            header.add_comment(line)
-        return header
+            yield "PIXDEPTH", about["depth_implied"], "[mag/arcsec2] depth from pixel noise alone"
+        yield from (("COMMENT", line) for line in _DEPTH_COMMENTS)
 
     def pieces(field: TiledField) -> Pieces:
         reached = field.reach().reached
@@ -76,7 +72,7 @@ def write_segmentation(fields: Sequence[TiledField], classes: ClassMaps, folder:
     def pieces(number: int) -> Pieces:
         return ((tile.core, classes.read(number, tile.core)) for tile in fields[number].tiles)
 
-    images = [(each, fits.Header(), pieces(number)) for number, each in enumerate(fields)]
+    images = [(each, (), pieces(number)) for number, each in enumerate(fields)]
     _write(folder / SEGMENTATION, np.dtype("u1"), images)
 
 
@@ -90,8 +86,8 @@ def write_residuals(fields: Sequence[TiledField], catalog: Table, folder: Path) 
             bands = {band.name: (k, band) for k, band in enumerate(each.source.images.bands)}
             if name in bands:
                 number, band = bands[name]
-                header = fits.Header({"BAND": name, "MAGZERO": band.zero_point})
-                images.append((each, header, _residual(each, number, selected, axes)))
+                cards = ("BAND", name), ("MAGZERO", band.zero_point)
+                images.append((each, cards, _residual(each, number, selected, axes)))
         _write(folder / residual_name(name), np.dtype(">f4"), images)
 
 
@@ -104,8 +100,7 @@ def _major_axes(fields: Sequence[TiledField], selected: Table) -> SkyCoord:
     for each in fields:
         own, wcs = selected["field"] == each.source.name, each.source.images.wcs
         if wcs is not None and own.any():
-            points = wcs.pixel_to_world(x[:, own], y[:, own]).icrs
-            ra[:, own], dec[:, own] = points.ra.deg, points.dec.deg
+            ra[:, own], dec[:, own] = to_icrs(wcs, x[:, own], y[:, own])
     return SkyCoord(ra, dec, unit="deg")
 
 
@@ -117,7 +112,7 @@ def _seen_from(field: TiledField, selected: Table, axes: SkyCoord) -> Table:
     others = ~own & near_field(images, axes[0], REACH * np.asarray(selected["r_e"]))
     seen, moved = selected[own | others], others[own | others]
     if others.any():
-        x, y = to_pixels(images, axes[:, others])
+        x, y = from_icrs(images.wcs, axes.ra.deg[:, others], axes.dec.deg[:, others])
         seen["x"][moved], seen["y"][moved] = x[0], y[0]
         seen["position_angle"][moved] = np.degrees(np.arctan2(y[1] - y[0], x[1] - x[0])) % 180
     return seen
@@ -157,7 +152,7 @@ def _profiles(selected: Table, band: str, zero_point: float, pixel_scale: float)
 def _write(
     path: Path,
     kind: np.dtype[Any],
-    images: list[tuple[TiledField, fits.Header, Pieces]],
+    images: Sequence[tuple[TiledField, Cards, Pieces]],
     binning: int = 1,
 ) -> None:
     """One image is the primary HDU; several are extensions, named for their fields."""
@@ -172,7 +167,10 @@ def _write(
             if several:
                 header["EXTNAME"] = field.source.name
             header.update(binned_cards(grid.wcs, binning) if grid.wcs else {})
-            header.update(cards, PIXSCALE=(grid.pixel_scale * binning, "[arcsec] per pixel"))
+            header.update(
+                fits.Header(list(cards)),
+                PIXSCALE=(grid.pixel_scale * binning, "[arcsec] per pixel"),
+            )
             file.write(header.tostring().encode())
             start, width = file.tell(), shape[1] * kind.itemsize
             for (rows, columns), pixels in pieces:

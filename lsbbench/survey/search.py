@@ -1,4 +1,4 @@
-"""A whole search: every tile of every field, resumed where it stopped, into one catalogue."""
+"""A whole search: every tile of every field, resumed where it stopped."""
 
 import functools
 import itertools
@@ -7,20 +7,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-from astropy.table import Table
-
-from lsbbench.catalog import DEPTH, FIELD
 from lsbbench.errors import InputError
 from lsbbench.execution.attempts import Failure
 from lsbbench.execution.checkpoints import packed
 from lsbbench.execution.executor import Executor
 from lsbbench.io.images.image_set import ImageSet
-from lsbbench.light.depth import depth_at
-from lsbbench.naming import place_on_sky
 from lsbbench.pipeline import Pipeline
 from lsbbench.survey.large import search_binned
-from lsbbench.survey.overlaps import merge_fields
 from lsbbench.survey.seeing import measure_seeing
 from lsbbench.survey.tile_search import TileJob, search_tile
 from lsbbench.survey.tiled import TiledField
@@ -140,25 +133,3 @@ def _settle_seeing(fields: Sequence[TiledField], executor: Executor) -> None:
 
 def _seeing(job: _SeeingJob) -> float | None:
     return measure_seeing(job.images, job.band)
-
-
-def gather(fields: Sequence[TiledField]) -> tuple[Table, Table]:
-    """Return the catalogue, best first, and the detections. Neither depends on the jobs' order."""
-    parts = []
-    for each in (each for each in fields if each.searched):
-        found = each.findings()
-        for kind, columns in (("catalog", found.catalog), ("detections", found.detections)):
-            columns["field"] = np.full(len(columns["id"]), each.source.name)
-            found.notes[f"{kind}/field"] = [FIELD.unit, FIELD.description]
-        rows = found.catalog
-        rows["depth"] = depth_at(each.reach().reached, rows["x"], rows["y"])
-        found.notes["catalog/depth"] = [DEPTH.unit, DEPTH.description]
-        parts.append((each.source.images, found))
-    found = merge_fields(parts)
-    rows = found.catalog
-    found = found.take(np.lexsort((rows["x"], rows["y"], -rows["score"])))
-    bands = dict.fromkeys(band.name for images, _ in parts for band in images.bands)
-    catalog, detections = found.tables(
-        {"bands": list(bands), "pixel_scale": parts[0][0].pixel_scale}
-    )
-    return place_on_sky(catalog, None), detections

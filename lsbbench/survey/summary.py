@@ -6,18 +6,20 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from astropy.table import Table
+import numpy as np
 
+from lsbbench.imaging.arrays import Mask
 from lsbbench.imaging.noise import depth
 from lsbbench.light.depth import CELL
-from lsbbench.survey.overlaps import Footprint, area_deg2
+from lsbbench.survey.merging import Merged
+from lsbbench.survey.overlaps import footprint, new_shares
 from lsbbench.survey.reach import MOST_POOR
 from lsbbench.survey.search import Failed
 from lsbbench.survey.tiled import TiledField
 
 
 def summarise(
-    fields: Sequence[TiledField], catalog: Table, detections: Table, failed: Sequence[Failed]
+    fields: Sequence[TiledField], merged: Merged, failed: Sequence[Failed]
 ) -> dict[str, Any]:
     """The counts and the area, each field's calibration, and what was not searched."""
     described = [_describe(each) for each in fields]
@@ -30,12 +32,12 @@ def summarise(
     metrics = {
         "area_deg2": area,
         "searched_deg2": searched,
-        "detections": len(detections),
-        "candidates": len(catalog),
-        "selected": int(catalog["selected"].sum()),
+        "detections": merged.detections,
+        "candidates": len(merged.outline),
+        "selected": int(merged.outline["selected"].sum()),
     } | {f"seconds_{kind}": round(spent, 3) for kind, spent in seconds.items()}
     bands = []
-    for name in catalog.meta["bands"]:
+    for name in merged.meta["bands"]:
         alike = [band for each in described for band in each["bands"] if band["name"] == name]
         keys = ("zero_point", "psf_fwhm", "depth")
         bands.append({"name": name} | {key: _median(band[key] for band in alike) for key in keys})
@@ -46,7 +48,7 @@ def summarise(
     ]
     return {
         "metrics": metrics,
-        "pixel_scale": catalog.meta["pixel_scale"],
+        "pixel_scale": merged.meta["pixel_scale"],
         "bands": bands,
         "depth_reached": _median(each["depth_reached"] for each in unclipped),
         "depth_implied": _median(each["depth_implied"] for each in unclipped),
@@ -60,9 +62,7 @@ def summarise(
             for each in fields
             for message in each.source.images.doubts
         ],
-        "rejected_by": dict(
-            Counter(catalog["rejected_by"][~catalog["selected"]].tolist()).most_common()
-        ),
+        "rejected_by": merged.rejected_by,
         "tiles": sum(len(each.tiles) for each in fields),
         "failed": [each._asdict() for each in failed],
         "fields": described,
@@ -99,15 +99,17 @@ def _describe(field: TiledField) -> dict[str, Any]:
 
 def _areas(fields: Sequence[TiledField], described: list[dict[str, Any]]) -> tuple[float, float]:
     """The area that has data in some field, and the area where some field is not blind."""
-    if len(fields) == 1:
-        return described[0]["area_deg2"], described[0]["searched_deg2"]
-    covered, seen = [], []
-    for each, about in zip(fields, described, strict=True):
-        images, picture, reached = each.source.images, each.picture(), each.reach().reached
-        covered.append(Footprint.of(images, about["area_deg2"], picture, each.picture_binning))
-        seen.append(Footprint.of(images, about["searched_deg2"], reached[None], CELL))
-    area = area_deg2(covered)
-    return area, min(area_deg2(seen), area)  # the overlaps are only sampled
+
+    def footprints(k: int) -> Mask:
+        field, images = fields[k], fields[k].source.images
+        covered = footprint(images, field.picture(), field.picture_binning)
+        return np.array([covered, footprint(images, field.reach().reached[None], CELL)])
+
+    areas = np.array([(about["area_deg2"], about["searched_deg2"]) for about in described])
+    for k, shares in new_shares([each.source.images for each in fields], footprints).items():
+        areas[k] *= shares
+    area, searched = areas.sum(0).tolist()
+    return area, min(searched, area)  # the overlaps are only sampled
 
 
 def _median(values: Iterable[float | None]) -> float | None:

@@ -33,7 +33,7 @@ def demo_job(config: Config, log: RunLog) -> Outcome:
             write_simulation(field, truth, scratch)
             data = config["data"] | {"files": [str(scratch / file) for file in files]}
             done = detect.search(open_fields(data, None, executor), folder, executor, log)
-            write_search(done.fields, done.catalog, done.detections, done.summary, (), scratch)
+            write_search(done, (), scratch)
             summary |= done.summary
             summary["fields"][0]["data"]["files"] = files
         shutil.rmtree(folder.path / checkpoints.FOLDER, ignore_errors=True)

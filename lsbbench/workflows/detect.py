@@ -8,9 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Literal
-
-from astropy.table import Table
+from typing import Literal
 
 from lsbbench import registry
 from lsbbench.config.compose import Config
@@ -21,7 +19,8 @@ from lsbbench.io.runs.folder import CONFIG, RunFolder
 from lsbbench.pipeline import Pipeline, in_words
 from lsbbench.settings.options import from_mapping, to_mapping
 from lsbbench.survey.fields import FieldFiles, inputs_of, open_fields, with_absolute_paths
-from lsbbench.survey.search import gather, search_fields
+from lsbbench.survey.merging import Merged
+from lsbbench.survey.search import search_fields
 from lsbbench.survey.summary import summarise
 from lsbbench.survey.tiled import TiledField
 from lsbbench.survey.tiles import TileOptions
@@ -29,7 +28,7 @@ from lsbbench.workflows.inputs import Images, on_disk
 from lsbbench.workflows.jobs import Outcome, PathLike, config_of, run_job, stage_configs
 from lsbbench.workflows.run import Run
 from lsbbench.workflows.run_log import RunLog, logging_to_user
-from lsbbench.workflows.search_files import file_names, write_search
+from lsbbench.workflows.search_files import Searched, file_names, write_search
 from lsbbench.workflows.storage import Storage
 
 SEARCH_KEYS = ("data", *registry.KINDS, "tiles", "cluster", "tracking")
@@ -42,16 +41,6 @@ class DetectOptions:
 
     fields: str | None = None
     maps: tuple[Literal["segmentation", "residual"], ...] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class Searched:
-    """The `fields` of a search that is done, its tables, and its manifest's `summary`."""
-
-    fields: list[TiledField]
-    catalog: Table
-    detections: Table
-    summary: dict[str, Any]
 
 
 def detect(
@@ -152,9 +141,7 @@ def search_job(config: Config, log: RunLog) -> Outcome:
             done = search(sources, folder, executor, log)
             executor.close()
             with folder.publishing(done.summary, partial=bool(done.summary["failed"])) as scratch:
-                write_search(
-                    done.fields, done.catalog, done.detections, done.summary, options.maps, scratch
-                )
+                write_search(done, options.maps, scratch)
             if not done.summary["failed"]:
                 shutil.rmtree(folder.path / checkpoints.FOLDER, ignore_errors=True)
     return Outcome(folder.path, done.summary)
@@ -178,11 +165,10 @@ def search(
     pipeline = Pipeline.from_config(config)
     with log.progress("tiles") as progress:
         failed = search_fields(pipeline, fields, executor, residual=residual, on_progress=progress)
-    catalog, detections = gather(fields)
-    catalog.meta["pipeline"] = in_words(pipeline)
-    summary = summarise(fields, catalog, detections, failed)
+    merged = Merged(fields)
+    summary = summarise(fields, merged, failed)
     summary["wall_seconds"] = round(time.perf_counter() - started, 1)
-    return Searched(fields, catalog, detections, summary)
+    return Searched(fields, merged, in_words(pipeline), summary)
 
 
 def executor_of(config: Config) -> Executor:

@@ -1,6 +1,7 @@
 """The files of a search's run folder."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +13,30 @@ from lsbbench.field import Field
 from lsbbench.imaging.boxes import around
 from lsbbench.io.images.image_set import ImageSet
 from lsbbench.io.runs.class_maps import ClassMaps, write_class_maps
-from lsbbench.io.runs.writers import write_regions, write_table
+from lsbbench.io.runs.writers import PiecedTable, write_regions
 from lsbbench.plots.depth import MOST_MAPS, DepthMap
-from lsbbench.plots.overview import draw_overview, draw_survey_overview
+from lsbbench.plots.overview import BEST, draw_overview, draw_survey_overview
 from lsbbench.survey import maps
 from lsbbench.survey.fields import FieldFiles
 from lsbbench.survey.finished import CATALOG, CLASSES, DETECTIONS, Search
+from lsbbench.survey.merging import Merged
 from lsbbench.survey.searched_sky import depth_maps
 from lsbbench.survey.tiled import TiledField
 
 REGIONS, OVERVIEW = "catalog.reg", "overview.png"
+# What the regions, the overview and the residuals need of a row, beside its magnitudes.
+_DRAWN = {"id", "name", "field", "x", "y", "ra", "dec", "selected", "score", "rejected_by"}
+_DRAWN |= {"r_e", "mu_e", "axis_ratio", "position_angle", "sersic_n", "knot_share"}
+
+
+@dataclass(frozen=True, eq=False)
+class Searched:
+    """A search that is done: its `fields` and their rows, `pipeline` in words, and `summary`."""
+
+    fields: list[TiledField]
+    merged: Merged
+    pipeline: str
+    summary: dict[str, Any]
 
 
 def file_names(sources: Sequence[FieldFiles], wanted: Sequence[str]) -> list[str]:
@@ -34,17 +49,10 @@ def file_names(sources: Sequence[FieldFiles], wanted: Sequence[str]) -> list[str
     ]
 
 
-def write_search(
-    fields: Sequence[TiledField],
-    catalog: Table,
-    detections: Table,
-    summary: dict[str, Any],
-    wanted: Sequence[str],
-    folder: Path,
-) -> None:
+def write_search(done: Searched, wanted: Sequence[str], folder: Path) -> None:
     """Write the tables, the class maps, the depth, the overview and the `wanted` maps."""
-    write_table(catalog, folder / CATALOG, "CATALOG")
-    write_table(detections, folder / DETECTIONS, "DETECTIONS")
+    fields, merged, summary = done.fields, done.merged, done.summary
+    catalog = _write_tables(merged, done.pipeline, folder)
     write_regions(catalog, folder / REGIONS, on_sky=len(fields) > 1)
     patches = (
         (number, each.tiles[k].core, each.checkpoints.read(k, "classes")["classes"].tobytes())
@@ -53,11 +61,29 @@ def write_search(
     )
     write_class_maps(patches, folder / CLASSES)
     maps.write_depth(fields, summary["fields"], folder)
-    _draw(fields, catalog, _worst_depths(fields, summary["fields"]), folder / OVERVIEW)
+    _draw(
+        fields, catalog, merged.outline, _worst_depths(fields, summary["fields"]), folder / OVERVIEW
+    )
     if "segmentation" in wanted:
         maps.write_segmentation(fields, ClassMaps(folder / CLASSES), folder)
     if "residual" in wanted:
         maps.write_residuals(fields, catalog, folder)
+
+
+def _write_tables(merged: Merged, pipeline: str, folder: Path) -> Table:
+    """Return as much of the catalogue as is drawn: some columns of the selected and the best."""
+    wanted, drawn = _DRAWN | {f"mag_{band}" for band in merged.meta["bands"]}, []
+    with (folder / CATALOG).open("wb") as first, (folder / DETECTIONS).open("wb") as second:
+        catalog = PiecedTable(first, "CATALOG", len(merged.outline))
+        detections = PiecedTable(second, "DETECTIONS", merged.detections)
+        for rows, measured in merged.pieces():
+            rows.meta["pipeline"] = pipeline
+            catalog.add(rows)
+            detections.add(measured)
+            rows.keep_columns(wanted.intersection(rows.colnames))
+            drawn.append(rows.as_array()[rows["selected"] | (rows["id"] <= BEST)])
+    joined = np.concatenate(drawn)
+    return Table(joined[np.argsort(joined["id"])], meta=merged.meta, copy=False)
 
 
 def _worst_depths(fields: Sequence[TiledField], described: list[dict[str, Any]]) -> list[DepthMap]:
@@ -96,13 +122,15 @@ def _stamps(images_of: Callable[[str], ImageSet]) -> Callable[[Row, int], Field]
     return stamp
 
 
-def _draw(fields: Sequence[TiledField], catalog: Table, depths: list[DepthMap], path: Path) -> None:
+def _draw(
+    fields: Sequence[TiledField], catalog: Table, outline: Table, depths: list[DepthMap], path: Path
+) -> None:
     stamp = _stamps({each.source.name: each.source.images for each in fields}.__getitem__)
     if len(fields) > 1:
-        draw_survey_overview(path, catalog, stamp, depths)
+        draw_survey_overview(path, catalog, stamp, depths, outline)
         return
     images, size, light = fields[0].source.images, fields[0].picture_binning, fields[0].picture()
     valid = np.isfinite(light)
     light = np.where(valid, light, 0).astype(np.float32)
     picture = Field(light, valid, images.bands, images.pixel_scale * size, wcs=images.wcs)
-    draw_overview(path, picture, size, catalog, stamp, depths)
+    draw_overview(path, picture, size, catalog, stamp, depths, outline)

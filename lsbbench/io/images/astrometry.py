@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from astropy.io import fits
+from numpy.typing import ArrayLike
 
 from lsbbench.imaging.arrays import Floats
 from lsbbench.io.images.hdus import WCS_CARD, Entry
@@ -77,8 +78,7 @@ def _checked_wcs(entry: Entry) -> WCS:
     if wcs.wcs.radesys not in ("", "ICRS", "FK5", "FK4", "FK4-NO-E"):
         raise ValueError(f"its frame, {wcs.wcs.radesys}, can't be converted to ICRS")
     wcs.pixel_shape = (nx, ny)
-    centre = wcs.pixel_to_world(nx / 2, ny / 2).icrs
-    if not (np.isfinite(centre.ra.deg) and 1e-4 < wcs_pixel_scale(wcs) < 3599):
+    if not (np.isfinite(to_icrs(wcs, nx / 2, ny / 2)[0]) and 1e-4 < wcs_pixel_scale(wcs) < 3599):
         raise ValueError("it gives no position or no plausible scale")
     long, short = np.linalg.svd(wcs.pixel_scale_matrix, compute_uv=False) * 3600
     if short < 0.01 * long:
@@ -143,12 +143,37 @@ def wcs_pixel_scale(wcs: WCS) -> float:
     return float(np.sqrt(abs(np.linalg.det(wcs.pixel_scale_matrix))) * 3600)
 
 
+def to_icrs(wcs: WCS, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+    """The RA and Dec of pixels, in degrees."""
+    if _is_icrs(wcs):
+        ra, dec = wcs.pixel_to_world_values(x, y)
+        return ra % 360, dec
+    sky = wcs.pixel_to_world(x, y).icrs
+    return sky.ra.deg, sky.dec.deg
+
+
+def from_icrs(wcs: WCS, ra: Floats, dec: Floats) -> tuple[Floats, Floats]:
+    """The x and y of points on or near an image."""
+    from astropy.coordinates import SkyCoord
+
+    with warnings.catch_warnings(action="ignore"):  # distortion terms diverge far from the image
+        if _is_icrs(wcs):
+            x, y = wcs.world_to_pixel_values(ra, dec)
+        else:
+            x, y = wcs.world_to_pixel(SkyCoord(ra, dec, unit="deg"))
+    return x, y
+
+
+def _is_icrs(wcs: WCS) -> bool:
+    """Whether its own numbers will do. astropy's frames cost milliseconds for each call."""
+    return (wcs.wcs.lng, wcs.wcs.lngtyp, wcs.wcs.radesys) == (0, "RA", "ICRS")
+
+
 def north_and_east(wcs: WCS | None, x: float, y: float) -> tuple[float, float] | None:
     """Their directions at a pixel, in degrees counter-clockwise from +x; None if unknown."""
     if wcs is None:
         return None
-    sky = wcs.pixel_to_world([x, x + 1, x], [y, y, y + 1]).icrs
-    ra, dec = sky.ra.rad, sky.dec.rad
+    ra, dec = np.radians(to_icrs(wcs, [x, x + 1, x], [y, y, y + 1]))
     (east_x, east_y), (north_x, north_y) = np.sin(ra[1:] - ra[0]), dec[1:] - dec[0]
     north, east = np.degrees(np.arctan2([north_y, east_y], [north_x, east_x])).round(1).tolist()
     return (north, east) if np.isfinite(north + east) else None

@@ -207,5 +207,9 @@ class RunFolder:
             "files": files,
             "summary": summary,
         }
-        with replacing(self.path / MANIFEST) as scratch:
-            scratch.write_text(json.dumps(manifest, indent=1) + "\n", "utf-8")
+        with (
+            replacing(self.path / MANIFEST) as scratch,
+            scratch.open("w", encoding="utf-8") as file,
+        ):
+            json.dump(manifest, file, indent=1)
+            file.write("\n")

@@ -1,6 +1,9 @@
 """Tables, regions and images as files."""
 
+import io
+import itertools
 from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 from astropy.io import fits
@@ -10,9 +13,10 @@ from lsbbench.errors import InputError
 from lsbbench.field import Field
 
 TABLE_FORMAT_VERSION = 1
+_BLOCK, _CARD = 2880, 80
 
 
-def write_table(table: Table, path: Path, name: str) -> None:
+def write_table(table: Table, path: Path | BinaryIO, name: str) -> None:
     """Write a catalogue or its detections as the first table of a FITS file."""
     out = table.copy(copy_data=False)
     out.meta = {
@@ -29,6 +33,76 @@ def write_table(table: Table, path: Path, name: str) -> None:
     out.write(path, format="fits")
 
 
+class PiecedTable:
+    """What `write_table` would write of `count` rows that come in pieces, in any order.
+
+    All pieces have the same columns and types. A row goes to the place that its ``id`` gives.
+    """
+
+    def __init__(self, file: BinaryIO, name: str, count: int) -> None:
+        self._file, self._name, self._count = file, name, count
+        self._header, self._heap = bytearray(), 0
+        self._longest: dict[str, int] = {}
+
+    def add(self, piece: Table) -> None:
+        """Write a piece's rows, and the header as it then stands."""
+        if self._count and not len(piece):
+            return
+        write_table(piece, buffer := io.BytesIO(), self._name)
+        buffer.seek(_BLOCK)
+        header, start, content = fits.Header.fromfile(buffer), buffer.tell(), buffer.getbuffer()
+        self._header = self._header or bytearray(content[:start])
+        width, heap = header["NAXIS1"], header["PCOUNT"]
+        rows = np.frombuffer(content, np.uint8, width * len(piece), start).reshape(-1, width)
+        cards = {"NAXIS2": self._count, "PCOUNT": self._heap + heap}
+        if self._heap + heap >= 2**31:
+            raise InputError("A FITS table holds only 2 GB of profiles. Split the survey.")
+        for number, column in enumerate(piece.itercols()):
+            if column.dtype == object and len(piece):  # a cell is a length and a place in the heap
+                record = fits.getdata(io.BytesIO(content), 1).view(np.ndarray).dtype
+                cells, key = rows.view(record)[record.names[number]][:, 0], f"TFORM{number + 1}"
+                cells[:, 1] += self._heap
+                self._longest[key] = max(self._longest.get(key, 0), int(cells[:, 0].max()))
+                cards[key] = f"{header[key][:2]}({self._longest[key]})"
+        for key, value in cards.items():
+            at, card = self._header.index(f"{key:8}= ".encode()), (key, value, header.comments[key])
+            self._header[at : at + _CARD] = fits.Card(*card).image.encode()
+
+        self._put(0, bytes(self._header))
+        places = len(self._header) + width * (np.asarray(piece["id"], np.int64) - 1)
+        firsts = np.flatnonzero(np.diff(places, prepend=-width) != width)
+        for first, run in zip(firsts, np.split(rows, firsts[1:]), strict=False):
+            self._put(places[first], run.data)
+        end = len(self._header) + self._count * width + self._heap
+        self._put(end, bytes(content[start + rows.size :][:heap]) + bytes(-(end + heap) % _BLOCK))
+        self._heap += heap
+
+    def _put(self, place: int, content: bytes | memoryview) -> None:
+        self._file.seek(place)
+        self._file.write(content)
+
+
+def best_written(path: Path, count: int) -> list[dict[str, Any]]:
+    """The first `count` selected rows of a catalogue, without reading those after them."""
+    try:
+        with fits.open(path, memmap=True) as hdus:
+            rows = hdus[1].data.view(np.ndarray)
+            best = itertools.islice((row for row in rows if row["selected"] == ord("T")), count)
+            return [
+                {
+                    name: row[name].decode() if row.dtype[name].kind == "S" else row[name].copy()
+                    for name in row.dtype.names
+                }
+                for row in best
+            ]
+    except (OSError, ValueError, TypeError, IndexError):
+        raise _damaged(path) from None
+
+
+def _damaged(path: Path) -> InputError:
+    return InputError(f"{path} is missing or damaged. Run again with overwrite=true.")
+
+
 def read_written(path: Path) -> Table:
     """Read back what `write_table` wrote, with NaN and empty text left as they are."""
     try:
@@ -40,7 +114,7 @@ def read_written(path: Path) -> Table:
             } | ({"pipeline": table.meta["PIPELINE"]} if "PIPELINE" in table.meta else {})
             return table
     except (OSError, ValueError, TypeError, KeyError):
-        raise InputError(f"{path} is missing or damaged. Run again with overwrite=true.") from None
+        raise _damaged(path) from None
     raise InputError(f"{path} was written by a newer lsbbench. Upgrade to open it.")
 
 
