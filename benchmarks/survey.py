@@ -25,8 +25,8 @@ COMMAND = """
 import time
 from lsbbench.cli import main
 
-def measured(main=main.main):
-    status = main()
+def measured(main=main.main, **options):
+    status = main(**options)
     peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
     print(int(peak.split()[1]) * 1024, time.process_time())
     return status

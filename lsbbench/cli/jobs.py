@@ -9,15 +9,13 @@ from pathlib import Path
 import yaml
 
 from lsbbench.cli.messages import say
-from lsbbench.cli.sweeps import Figures, Sweep
 from lsbbench.cli.words import Words, sort_words
 from lsbbench.config.compose import Config, Request, compose, is_sweep
-from lsbbench.config.sweeps import plan_sweep
 from lsbbench.errors import InputError
 from lsbbench.evaluation import objective
 from lsbbench.workflows.jobs import COMMON_KEYS, Job, Outcome, run_job
 from lsbbench.workflows.run_log import logging_to_user
-from lsbbench.workflows.sweeps import SweptJob, mean_metrics
+from lsbbench.workflows.sweeps import Figures, SweptJob, mean_metrics
 
 __all__ = ["PARTIAL", "Command", "SweptJob"]
 
@@ -83,6 +81,9 @@ class Command:
             return run_job(self.job, config, log, self.tracked, name, parent)
 
     def _sweep(self, request: Request, verbose: bool) -> int:
+        from lsbbench.cli.sweeps import Sweep  # which needs Hydra
+        from lsbbench.config.sweeps import plan_sweep
+
         jobs = Sweep(self, plan_sweep(request), functools.partial(self._one, verbose)).run()
         for folder in (partial := [job.outcome.folder for job in jobs if job.outcome.partial]):
             say(f"The catalogue in {folder} is partial: its manifest says why.", "bold red")

@@ -7,13 +7,13 @@ import matplotlib
 from astropy.table import Table
 
 from lsbbench.cli.messages import say, show_table
-from lsbbench.cli.sweeps import Figures, with_error
+from lsbbench.cli.sweeps import with_error
 from lsbbench.evaluation import comparison
 from lsbbench.evaluation.pooling import Pool
 from lsbbench.plots.journal import STYLE
 from lsbbench.plots.sweep import sweep_figure
 from lsbbench.workflows.jobs import Outcome
-from lsbbench.workflows.sweeps import SweptJob, label, setups, shortened
+from lsbbench.workflows.sweeps import Figures, SweptJob, label, setups, shortened
 
 SHOWN = ("completeness", "mu50", "mu90", "false_per_deg2")
 MOST_DRAWN = 12

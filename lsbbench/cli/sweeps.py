@@ -21,13 +21,18 @@ from lsbbench.evaluation.tracking import subject_of
 from lsbbench.settings.options import from_mapping
 from lsbbench.workflows.jobs import Outcome, tracking_of
 from lsbbench.workflows.run_log import console
-from lsbbench.workflows.sweeps import BEST, SETTINGS, SweptJob, label, setups, write_experiment
+from lsbbench.workflows.sweeps import (
+    BEST,
+    SETTINGS,
+    SweptJob,
+    label,
+    setups,
+    write_experiment,
+)
 
 if TYPE_CHECKING:
     from lsbbench.cli.jobs import Command
 
-# What a comparison has worked out, by the numbers of the jobs that it pooled.
-Figures = dict[tuple[int, ...], Mapping[str, float]]
 FILES = ("sweep.ecsv", "pooled.ecsv", "sweep.png", "sweep.pdf", BEST)
 CHECK = "check"
 

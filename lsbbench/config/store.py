@@ -12,9 +12,9 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from hydra.core.config_store import ConfigStore
+import yaml
 
 from lsbbench import registry
 from lsbbench.config.experiments import BY_STAGE, GROUPS, MOCK_GROUPS, Experiment, read_experiment
@@ -23,6 +23,9 @@ from lsbbench.settings.options import to_mapping
 from lsbbench.settings.resources import data_root
 from lsbbench.settings.yaml_files import read_yaml
 
+if TYPE_CHECKING:
+    from hydra.core.config_store import ConfigStore
+
 PRIMARY = "lsbbench"
 
 
@@ -30,7 +33,12 @@ PRIMARY = "lsbbench"
 def _shipped_keys() -> dict[str, Any]:
     conf = data_root() / "conf"
     paths = [conf / "config.yaml", *sorted(conf.glob("keys/*.yaml"))]
-    return {key: value for path in paths for key, value in read_yaml(path).items()}
+    return {key: value for path in paths for key, value in _read_ours(path).items()}
+
+
+def _read_ours(path: Path) -> dict[str, Any]:
+    """Our own files need none of the checks of `read_yaml`, and so can be read in C."""
+    return dict(yaml.load(path.read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
 
 
 def primary() -> dict[str, Any]:
@@ -58,7 +66,7 @@ class Store:
         By group and name, the files that were chosen by their paths.
     """
 
-    store: ConfigStore
+    store: "ConfigStore"
     experiments: Mapping[str, Path]
     unread: dict[tuple[str, str], Path] = field(default_factory=dict)
     files: dict[tuple[str, str], Path] = field(default_factory=dict)
@@ -107,10 +115,7 @@ class Store:
     def add(self, group: str, name: str, content: dict[str, Any]) -> None:
         """Offer `content` as ``group=name``. A stage gets its defaults for the options it lacks."""
         if group in registry.KINDS:
-            stages, chosen = registry.registered(group), str(content.get("name", name))
-            if chosen not in stages:
-                raise InputError(f"'name' must be that of a {group}. {suggest(chosen, stages)}")
-            content = {"name": chosen, **to_mapping(stages[chosen]()), **content}
+            content = _with_defaults(group, name, content)
         if isinstance(content.get("defaults"), list) and "_self_" not in content["defaults"]:
             content = content | {"defaults": [*content["defaults"], "_self_"]}
         package = "_global_" if group == "experiments" else None
@@ -133,6 +138,23 @@ class Store:
         return experiment.keys | {"defaults": ["_self_", *overrides]}
 
 
+def _with_defaults(kind: str, name: str, content: dict[str, Any]) -> dict[str, Any]:
+    stages, chosen = registry.registered(kind), str(content.get("name", name))
+    if chosen not in stages:
+        raise InputError(f"'name' must be that of a {kind}. {suggest(chosen, stages)}")
+    return {"name": chosen, **to_mapping(stages[chosen]()), **content}
+
+
+def defaults() -> dict[str, Any]:
+    """What Hydra composes when nothing is overridden."""
+    config = {key: value for key, value in primary().items() if key != "defaults"}
+    for kind in registry.KINDS:
+        name = default_choices()[kind]
+        content = _read_ours(data_root() / "conf" / kind / f"{name}.yaml")
+        config[kind] = _with_defaults(kind, name, content)
+    return config
+
+
 def default_choices() -> dict[str, Any]:
     """What each group holds unless something else is chosen."""
     return {k: v for entry in _shipped_keys()["defaults"][1:] for k, v in entry.items()}
@@ -144,6 +166,8 @@ def filled_store(config_dirs: Sequence[Path], unused: Sequence[str]) -> Iterator
 
     The choices of the `unused` groups are there in name only.
     """
+    from hydra.core.config_store import ConfigStore  # slow to import, and `defaults` needs none
+
     files = _files_in(config_dirs)
     shared = ConfigStore.instance()
     before = shared.repo

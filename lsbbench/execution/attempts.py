@@ -8,9 +8,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from lsbbench.errors import InputError
+from lsbbench.execution.this_process import one_thread
 
 # A job is given up once it has been on this many workers that died.
 MOST_DEATHS = 3
@@ -40,7 +39,7 @@ class Attempt:
 
 def attempt(function: Callable[[Any], Any], job: Any) -> Attempt:
     """Run a job. It has one thread wherever it runs, so that its result is the same anywhere."""
-    with _collector.collecting() as lines, threadpool_limits(1):
+    with _collector.collecting() as lines, one_thread():
         try:
             return Attempt(function(job), lines)
         except InputError as error:

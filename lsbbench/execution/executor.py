@@ -9,6 +9,7 @@ from lsbbench.errors import InputError
 from lsbbench.execution.attempts import Failure, attempt
 from lsbbench.execution.dask_cluster import ClusterOptions, DaskWorkers
 from lsbbench.execution.processes import Processes
+from lsbbench.execution.this_process import usable_cores
 
 log = logging.getLogger(__name__)
 Job = TypeVar("Job")
@@ -36,6 +37,10 @@ class Executor:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def dismiss(self) -> None:
+        """Let the workers go, but leave any waiting for them to `close`."""
+        self._started.dismiss() if isinstance(self._started, Processes) else self.close()
 
     def close(self) -> None:
         """Let the workers go."""
@@ -81,7 +86,7 @@ class Executor:
         if self._started is None and self._cluster.wanted:
             self._started = DaskWorkers(self._cluster, self._workers)
         elif self._started is None:
-            self._started = Processes(self._workers or _usable_cores())
+            self._started = Processes(self._workers or usable_cores())
         return self._started
 
 
@@ -91,9 +96,3 @@ def run_jobs(
     """Yield each job with its result, as they finish, from workers of their own."""
     with Executor(workers) as executor:
         yield from executor.require(function, jobs)
-
-
-def _usable_cores() -> int:
-    import joblib  # which heeds CPU affinity and cgroup quotas, and is slow to import
-
-    return int(joblib.cpu_count())

@@ -6,12 +6,11 @@ that tells which job a dead worker held, and leaves the others running.
 
 import atexit
 import contextlib
-import ctypes
 import gc
+import itertools
 import logging
 import multiprocessing
 import os
-import platform
 import signal
 import sys
 import threading
@@ -26,6 +25,7 @@ from typing import Any
 import cloudpickle
 
 from lsbbench.execution.attempts import MOST_DEATHS, WORKER_DIED, Attempt, attempt
+from lsbbench.execution.this_process import keep_freed_memory
 from lsbbench.imaging.jit import f32, fast_exp
 
 log = logging.getLogger(__name__)
@@ -70,11 +70,12 @@ class Processes:
             with contextlib.suppress(OSError):  # a dead worker shows when its pipe is read
                 pipe.send((packed, cloudpickle.dumps(job)))
 
-        while True:
-            for _, job in zip(range(self._count - len(busy)), waiting, strict=False):
+        def fill() -> None:
+            for job in itertools.islice(waiting, self._count - len(busy)):
                 start(job, 0)
-            if not busy:
-                return
+
+        fill()
+        while busy:
             pipe: Any = wait(list(busy))[0]
             job, deaths = busy.pop(pipe)
             try:
@@ -86,13 +87,18 @@ class Processes:
                     start(job, deaths + 1)
                     continue
                 result = Attempt(WORKER_DIED)
+            fill()  # first, so that no worker waits while its result is saved
             yield job, result
 
-    def close(self) -> None:
-        """Dismiss the idle workers, and kill the busy ones."""
+    def dismiss(self) -> None:
+        """Tell the idle workers to end."""
         for pipe in self._workers.keys() - self._busy.keys():
             with contextlib.suppress(OSError):
                 pipe.send(None)
+
+    def close(self) -> None:
+        """Wait for the idle workers to end, and kill the busy ones."""
+        self.dismiss()
         for pipe, worker in self._workers.items():
             worker.stop(0 if pipe in self._busy else PATIENCE)
 
@@ -124,7 +130,7 @@ def _without_main() -> Iterator[None]:
 def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer
     os.environ.update({f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")})
-    _keep_freed_memory()
+    keep_freed_memory()
     gc.freeze()  # or the collector would copy every page that the parent's imports filled
     threading.Thread(target=_die_with_parent, daemon=True).start()
     # A fork runs its own exit handlers, and not its parent's, only from Python 3.12.4 on.
@@ -135,14 +141,6 @@ def _serve(pipe: Connection) -> None:
             pipe.send(attempt(*map(cloudpickle.loads, call)))
     if is_fork:
         atexit._run_exitfuncs()
-
-
-def _keep_freed_memory() -> None:
-    """Have glibc reuse the pages of large arrays, which the kernel is slow to hand out anew."""
-    if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_max = -1, -4  # from malloc.h
-        ctypes.CDLL(None).mallopt(trim_threshold, 1 << 30)
-        ctypes.CDLL(None).mallopt(mmap_max, 0)
 
 
 def _die_with_parent() -> None:

@@ -10,7 +10,8 @@ from typing import Any
 from lsbbench.errors import InputError
 from lsbbench.execution.locks import locked
 from lsbbench.execution.whole_files import replacing
-from lsbbench.io.runs.folder import MANIFEST, identify
+from lsbbench.io.runs.checksums import identify
+from lsbbench.io.runs.folder import MANIFEST
 
 FORMAT_VERSION = 1
 RECORD = "export.json"

@@ -3,6 +3,8 @@
 import functools
 import importlib.util
 import math
+import struct
+import zlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -112,8 +114,21 @@ class Page:
         return placed
 
     def save(self, path: Path) -> None:
-        """Write a PNG. Noise hardly compresses, so little time is spent on trying."""
-        self.image.save(path, "PNG", compress_level=1)
+        """Write a PNG. Noise hardly compresses, so little time is spent on trying.
+
+        Pillow would weigh every filter for each row, and take twice as long.
+        """
+        width, height = self.image.size
+        pixels = np.asarray(self.image.convert("RGB")).reshape(height, -1)
+        rows = np.full((height, 1 + 3 * width), 2, np.uint8)  # filter 2 subtracts the row above
+        rows[0, 1:], rows[1:, 1:] = pixels[0], pixels[1:] - pixels[:-1]
+        header = struct.pack(">2I5B", width, height, 8, 2, 0, 0, 0)  # 8 bits of red, green and blue
+        with path.open("wb") as file:
+            file.write(b"\x89PNG\r\n\x1a\n")
+            for chunk in (b"IHDR" + header, b"IDAT" + zlib.compress(rows.data, 1), b"IEND"):
+                file.write(
+                    struct.pack(">I", len(chunk) - 4) + chunk + zlib.crc32(chunk).to_bytes(4)
+                )
 
 
 def round_below(value: float) -> float:

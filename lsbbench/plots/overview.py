@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from astropy.table import Table
+from PIL import Image
 
 from lsbbench.field import Field
 from lsbbench.io.images.astrometry import north_and_east
@@ -49,6 +50,7 @@ def draw_overview(
     stamp: Stamp,
     depths: Sequence[DepthMap] = (),
     outline: Table | None = None,
+    shaded: Image.Image | None = None,
 ) -> None:
     """Write a PNG of one field with its selected candidates, or else the best rejected ones.
 
@@ -65,16 +67,16 @@ def draw_overview(
     outline
         The ``selected``, ``ra``, ``dec`` and ``field`` of all candidates. With it, `catalog` needs
         only the selected ones and the `BEST`.
+    shaded
+        The `backdrop` of the picture, if that is made already.
     """
     outline = catalog if outline is None else outline
     rows, columns = picture.shape
-    zoom = min(_HEIGHT / rows, _WIDEST / columns)
-    size = max(round(columns * zoom), 1), max(round(rows * zoom), 1)
-    panel = Page(shade(picture, size, max(size) * 2 // 3))
+    panel, zoom = Page(shaded or backdrop(picture)), _zoom(picture)
     shown, colour = _shown(catalog)
     per_arcsec = zoom / picture.pixel_scale
     x = (shown["x"] - picture.origin[0] + 0.5) * zoom / binning
-    y = size[1] - (shown["y"] - picture.origin[1] + 0.5) * zoom / binning
+    y = panel.image.height - (shown["y"] - picture.origin[1] + 0.5) * zoom / binning
     bounds = [
         mark(panel, row, (x[k], y[k]), per_arcsec, colour)
         for k, row in enumerate(shown[:MOST_MARKED])
@@ -90,6 +92,16 @@ def draw_overview(
     scale = picture.pixel_scale / binning
     cards = [candidate_card(row, quick_view(row, stamp, scale)) for row in shown[:BEST]]
     with_depth(_page(panel, cards, outline, facts), depths, "Depth reached").save(path)
+
+
+def backdrop(picture: Field) -> Image.Image:
+    """A field as `draw_overview` shows it, without the marks."""
+    height, width = (max(round(length * _zoom(picture)), 1) for length in picture.shape)
+    return shade(picture, (width, height), max(width, height) * 2 // 3)
+
+
+def _zoom(picture: Field) -> float:
+    return min(_HEIGHT / picture.shape[0], _WIDEST / picture.shape[1])
 
 
 def draw_survey_overview(

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import types
 import typing
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
@@ -77,8 +78,6 @@ def to_mapping(options: Any) -> Any:
 
 
 def _convert(hint: Any, value: Any, key: str) -> Any:
-    import pydantic  # slow to import, and not needed by those who build stages in Python
-
     is_tuple = typing.get_origin(hint) is tuple
     choices = (hint,) if is_tuple else (hint, *typing.get_args(hint))
     if isinstance(value, Mapping):
@@ -96,6 +95,13 @@ def _convert(hint: Any, value: Any, key: str) -> Any:
         if value is None:  # a key of YAML with nothing under it
             return from_mapping(hint, {}, key)  # type: ignore[arg-type]
         raise InputError(f"{key} can't be {value!r}: it must hold keys and their values.")
+    kinds = typing.get_args(hint) if typing.get_origin(hint) is types.UnionType else (hint,)
+    if type(value) in kinds and isinstance(value, bool | int | float | str | None):
+        return value
+    if type(value) is int and hint in (float, float | None) and abs(value) < 1e300:
+        return float(value)
+    import pydantic  # slow to import, so it sees only what may need converting
+
     try:
         config = pydantic.ConfigDict(coerce_numbers_to_str=True)
         return pydantic.TypeAdapter(hint, config=config).validate_python(value)

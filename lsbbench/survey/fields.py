@@ -13,7 +13,7 @@ from lsbbench.execution.executor import Executor
 from lsbbench.io.images.data_options import PATH_KEYS, without_unset_stars
 from lsbbench.io.images.image_set import DataOptions, ImageSet, data_options, open_images
 from lsbbench.io.images.stars import read_stars
-from lsbbench.io.runs.folder import identify
+from lsbbench.io.runs.checksums import Stamped, stamped, taken_ahead
 from lsbbench.io.tables.field_table import absolute, read_field_table
 from lsbbench.settings.options import to_mapping
 
@@ -83,10 +83,12 @@ def open_fields(
     if stars := sources[0].data.get("stars"):
         read_stars(stars).check({source.name: source.images for source in sources})
 
-    paths = list(dict.fromkeys(path for source in sources for path in source.images.paths))
+    known = taken_ahead()
+    needed = dict.fromkeys(path for source in sources for path in source.images.paths)
+    paths = [path for path in needed if path not in known]
     little = not checksums or sum(_stamp(path)[0] for path in paths) < LITTLE
-    known = {path: (_identify if checksums else _glance)(path) for path in paths if little}
-    for path, identity in () if little else executor.run(_identify, paths):
+    known |= {path: (stamped if checksums else _glance)(path) for path in paths if little}
+    for path, identity in () if little else executor.run(stamped, paths):
         if isinstance(identity, Failure):
             raise InputError(f"{path} can't be read: {identity.reason}")
         known[path] = identity
@@ -137,12 +139,7 @@ def _open(entry: _Entry) -> list[FieldFiles]:
     return [FieldFiles(name, data, images) for name, images in zip(names, sets, strict=True)]
 
 
-def _identify(path: Path) -> tuple[dict[str, Any], tuple[int, int]]:
-    stamp = _stamp(path)
-    return identify(path), stamp
-
-
-def _glance(path: Path) -> tuple[dict[str, Any], tuple[int, int]]:
+def _glance(path: Path) -> Stamped:
     size, changed = stamp = _stamp(path)
     return {"path": str(path.absolute()), "bytes": size, "changed_ns": changed}, stamp
 

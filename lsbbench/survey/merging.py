@@ -26,8 +26,8 @@ from lsbbench.survey.tiled import TiledField
 
 log = logging.getLogger(__name__)
 
-# Fields are joined until their two tables have this many rows, since each table has a fixed cost.
-PIECE = 4000
+# Fields are joined until their tables have this many rows, since each piece has a fixed cost.
+PIECE = 1000
 
 
 class Merged:
@@ -37,6 +37,8 @@ class Merged:
     ----------
     meta
         That of both tables.
+    model
+        A row of each table, with the columns and the types that all pieces have.
     outline
         Of every row, in order: ``ra``, ``dec``, ``selected``, and a number for its ``field``.
     detections
@@ -53,9 +55,9 @@ class Merged:
         self.meta: dict[str, Any] = {"bands": list(bands), "pixel_scale": images[0].pixel_scale}
 
         rules: dict[str, int] = {}
-        self._model, parts = self._read(self._fields[0]), []
+        self.model, parts = self._read(self._fields[0]), []
         for number, each in enumerate(self._fields):
-            self._model = self._model.widened(found := self._read(each))
+            self.model = self.model.widened(found := self._read(each))
             parts.append(_essentials(found, each, number, rules))
         rows = np.concatenate(parts)
         del parts
@@ -68,21 +70,22 @@ class Merged:
 
         rows = rows[kept]
         self._names = names_at(*(rows[name] for name in ("x", "y", "ra", "dec")))
+        self.model.catalog["name"] = np.zeros_like(self.model.catalog["name"], self._names.dtype)
         self.outline = Table({name: rows[name] for name in ("ra", "dec", "selected", "field")})
         self.detections, words = int(rows["detections"].sum()), list(rules)
         counts = Counter(rows["rule"][~rows["selected"]].tolist())
         self.rejected_by = {words[rule]: count for rule, count in counts.most_common()}
 
-    def pieces(self) -> Iterator[tuple[Table, Table]]:
+    def pieces(self) -> Iterator[Findings]:
         """Yield parts of the catalogue and of the detections. A row belongs at its ``id``."""
         parts, size = [], 0
         for part in self._numbered():
             parts.append(part)
             if (size := size + len(part) + len(part.detections["id"])) >= PIECE:
-                yield self._tables(parts)
+                yield self._joined(parts)
                 parts, size = [], 0
         if parts:
-            yield self._tables(parts)
+            yield self._joined(parts)
 
     def _numbered(self) -> Iterator[Findings]:
         rows = detections = objects = 0
@@ -94,10 +97,11 @@ class Merged:
             objects += int(found.detections["object"].max(initial=0))
             yield part
 
-    def _tables(self, parts: Sequence[Findings]) -> tuple[Table, Table]:
-        found = self._model.filled_with(parts)
-        names = self._names[found.catalog["id"] - 1].astype(f"U{self._names.itemsize}")
-        return replace(found, catalog=found.catalog | {"name": names}).tables(self.meta)
+    def _joined(self, parts: Sequence[Findings]) -> Findings:
+        found = self.model.filled_with(parts)
+        return replace(
+            found, catalog=found.catalog | {"name": self._names[found.catalog["id"] - 1]}
+        )
 
 
 def _findings(field: TiledField) -> Findings:

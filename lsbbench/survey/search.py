@@ -1,10 +1,10 @@
 """A whole search: every tile of every field, resumed where it stopped."""
 
 import functools
-import itertools
+import importlib
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from lsbbench.errors import InputError
@@ -13,7 +13,7 @@ from lsbbench.execution.checkpoints import packed
 from lsbbench.execution.executor import Executor
 from lsbbench.io.images.image_set import ImageSet
 from lsbbench.pipeline import Pipeline
-from lsbbench.survey.large import search_binned
+from lsbbench.survey.large import LargeJob, search_binned
 from lsbbench.survey.seeing import measure_seeing
 from lsbbench.survey.tile_search import TileJob, search_tile
 from lsbbench.survey.tiled import TiledField
@@ -49,8 +49,12 @@ def search_fields(
     *,
     residual: bool = False,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> list[Failed]:
-    """Give a checkpoint to every tile that lacks one, and return what failed."""
+    """Give a checkpoint to every tile that lacks one, and return what failed.
+
+    `meanwhile` is called when the tiles are done, while any large galaxies are still being sought.
+    """
     pending = []
     for each in fields:
         for k in range(len(each.tiles)):
@@ -74,9 +78,16 @@ def search_fields(
             or f"{fields[0].source.images.paths[0]} has no valid pixel left. "
             "`lsbbench inspect` shows what masks it; see data.mask and data.noise."
         )
+
+    def mosaics() -> Iterator[LargeJob]:
+        for each in fields:
+            yield from each.large_jobs()
+        importlib.import_module("scipy.spatial")  # for the merging, which comes next
+        meanwhile()  # the executor asks for another job as soon as it has sent the last
+
     if any(each.binning for each in fields):
-        mosaics = itertools.chain.from_iterable(each.large_jobs() for each in fields)
-        list(_saved(executor, pipeline, search_binned, mosaics, failed))
+        for _ in _saved(executor, pipeline, search_binned, mosaics(), failed):
+            pass  # a job holds its mosaic, and so must not be kept
     return sorted(failed, key=lambda each: each.part)
 
 
@@ -132,4 +143,6 @@ def _settle_seeing(fields: Sequence[TiledField], executor: Executor) -> None:
 
 
 def _seeing(job: _SeeingJob) -> float | None:
-    return measure_seeing(job.images, job.band)
+    own = slice(job.band, job.band + 1)  # so that no other band is read
+    bands, sources = job.images.bands[own], job.images.sources[own]
+    return measure_seeing(replace(job.images, bands=bands, sources=sources), 0)

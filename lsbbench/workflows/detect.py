@@ -1,5 +1,6 @@
 """A whole search: from images to a run."""
 
+import functools
 import logging
 import os
 import shutil
@@ -28,7 +29,7 @@ from lsbbench.workflows.inputs import Images, on_disk
 from lsbbench.workflows.jobs import Outcome, PathLike, config_of, run_job, stage_configs
 from lsbbench.workflows.run import Run
 from lsbbench.workflows.run_log import RunLog, logging_to_user
-from lsbbench.workflows.search_files import Searched, file_names, write_search
+from lsbbench.workflows.search_files import Searched, file_names, picture_of, write_search
 from lsbbench.workflows.storage import Storage
 
 SEARCH_KEYS = ("data", *registry.KINDS, "tiles", "cluster", "tracking")
@@ -139,7 +140,7 @@ def search_job(config: Config, log: RunLog) -> Outcome:
                 return Outcome(folder.path, finished, reused=True)
             folder.require_free(file_names(sources, options.maps))
             done = search(sources, folder, executor, log)
-            executor.close()
+            executor.dismiss()
             with folder.publishing(done.summary, partial=bool(done.summary["failed"])) as scratch:
                 write_search(done, options.maps, scratch)
             if not done.summary["failed"]:
@@ -163,12 +164,15 @@ def search(
             "%s has checkpoints of other inputs or settings, which are not used.", folder.path
         )
     pipeline = Pipeline.from_config(config)
+    picture = functools.cache(lambda: picture_of(fields))
     with log.progress("tiles") as progress:
-        failed = search_fields(pipeline, fields, executor, residual=residual, on_progress=progress)
+        failed = search_fields(
+            pipeline, fields, executor, residual=residual, on_progress=progress, meanwhile=picture
+        )
     merged = Merged(fields)
     summary = summarise(fields, merged, failed)
     summary["wall_seconds"] = round(time.perf_counter() - started, 1)
-    return Searched(fields, merged, in_words(pipeline), summary)
+    return Searched(fields, merged, picture(), in_words(pipeline), summary)
 
 
 def executor_of(config: Config) -> Executor:

@@ -15,7 +15,7 @@ from astropy.table import Table
 
 from lsbbench.errors import InputError
 from lsbbench.field import Field
-from lsbbench.io.runs.folder import identify
+from lsbbench.io.runs.checksums import identify
 from lsbbench.io.runs.writers import write_images
 from lsbbench.workflows.jobs import PathLike
 

@@ -8,13 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from lsbbench import registry
 from lsbbench.config.compose import Config, Request, compose, is_sweep
 from lsbbench.config.words import request_of
 from lsbbench.errors import InputError
 from lsbbench.evaluation.tracking import TrackingOptions, track
+from lsbbench.execution.this_process import one_thread
 from lsbbench.pipeline import Pipeline
 from lsbbench.settings.options import from_mapping, require_at_least, to_mapping
 from lsbbench.workflows.run_log import RunLog
@@ -77,7 +76,7 @@ def run_job(
     options = from_mapping(RunOptions, {key: config[key] for key in COMMON_KEYS})
     tracking = tracking_of(config, tracked)
     settings = {k: v for k, v in config.items() if k not in ("tracking", "hydra")}
-    with threadpool_limits(1):
+    with one_thread():
         outcome = job(settings | to_mapping(options), log)
     if not tracking:
         return outcome

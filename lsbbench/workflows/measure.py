@@ -15,7 +15,8 @@ from lsbbench.errors import InputError
 from lsbbench.execution import checkpoints
 from lsbbench.execution.attempts import Failure
 from lsbbench.execution.executor import Executor
-from lsbbench.io.runs.folder import RunFolder, identify
+from lsbbench.io.runs.checksums import identify
+from lsbbench.io.runs.folder import RunFolder
 from lsbbench.io.tables.positions import Positions, read_positions
 from lsbbench.io.tables.shapes import with_shapes
 from lsbbench.pipeline import Pipeline, in_words

@@ -16,7 +16,7 @@ from lsbbench.evaluation.spreading import spread_population, spread_table
 from lsbbench.evaluation.tile_trials import TileTrials, tiles_with_data
 from lsbbench.execution.executor import Executor
 from lsbbench.field import Field, per_band
-from lsbbench.io.runs.folder import identify
+from lsbbench.io.runs.checksums import identify
 from lsbbench.io.tables.reader import read_table
 from lsbbench.pipeline import Pipeline
 from lsbbench.settings.options import from_mapping, require_positive, to_mapping

@@ -7,12 +7,14 @@ import time
 from collections.abc import Callable, Iterator
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
 from lsbbench.io.runs.folder import LOG, RunFolder
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 # Seconds between two lines of progress.
 PROGRESS_INTERVAL = 15
@@ -30,6 +32,22 @@ def _duration(seconds: float) -> str:
     if seconds < 120:
         return f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def _bar(console: Console, what: str) -> "Progress":
+    from rich.progress import MofNCompleteColumn, Progress  # only a screen needs it
+
+    bar = Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,  # workers would inherit that
+        redirect_stderr=False,
+        speed_estimate_period=3600,  # a tile may take longer than the default's 30 s
+    )
+    bar.add_task(what, total=None)
+    return bar
 
 
 class RunLog(logging.Handler):
@@ -62,22 +80,14 @@ class RunLog(logging.Handler):
         # A sweep's jobs share the screen. A notebook needs ipywidgets to draw a bar.
         is_live = find_spec("ipywidgets") if self.console.is_jupyter else self.console.is_terminal
         plain = bool(self._job) or not is_live
-        columns = *Progress.get_default_columns(), MofNCompleteColumn()
         started, first, said = time.monotonic(), None, -math.inf
-        with Progress(
-            *columns,
-            console=self.console,
-            transient=True,
-            disable=plain,
-            redirect_stdout=False,  # workers would inherit that
-            redirect_stderr=False,
-            speed_estimate_period=3600,  # a tile may take longer than the default's 30 s
-        ) as bar:
-            task = bar.add_task(what, total=None)
+        with contextlib.nullcontext() if plain else _bar(self.console, what) as bar:
 
             def update(done: int, total: int) -> None:
                 nonlocal first, said
-                (bar.reset if first is None else bar.update)(task, completed=done, total=total)
+                if bar:
+                    move = bar.reset if first is None else bar.update
+                    move(bar.task_ids[0], completed=done, total=total)
                 line, now = f"{done} of {total} {what}", time.monotonic()
                 if first is None:
                     first = done

@@ -3,19 +3,21 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from astropy.table import Row, Table
+from PIL import Image
 
 from lsbbench.errors import InputError
 from lsbbench.field import Field
 from lsbbench.imaging.boxes import around
 from lsbbench.io.images.image_set import ImageSet
 from lsbbench.io.runs.class_maps import ClassMaps, write_class_maps
-from lsbbench.io.runs.writers import PiecedTable, write_regions
+from lsbbench.io.runs.pieced_tables import PiecedTable
+from lsbbench.io.runs.writers import table_cards, write_regions
 from lsbbench.plots.depth import MOST_MAPS, DepthMap
-from lsbbench.plots.overview import BEST, draw_overview, draw_survey_overview
+from lsbbench.plots.overview import BEST, backdrop, draw_overview, draw_survey_overview
 from lsbbench.survey import maps
 from lsbbench.survey.fields import FieldFiles
 from lsbbench.survey.finished import CATALOG, CLASSES, DETECTIONS, Search
@@ -23,6 +25,7 @@ from lsbbench.survey.merging import Merged
 from lsbbench.survey.searched_sky import depth_maps
 from lsbbench.survey.tiled import TiledField
 
+Picture = tuple[Field, Image.Image] | None
 REGIONS, OVERVIEW = "catalog.reg", "overview.png"
 # What the regions, the overview and the residuals need of a row, beside its magnitudes.
 _DRAWN = {"id", "name", "field", "x", "y", "ra", "dec", "selected", "score", "rejected_by"}
@@ -31,10 +34,11 @@ _DRAWN |= {"r_e", "mu_e", "axis_ratio", "position_angle", "sersic_n", "knot_shar
 
 @dataclass(frozen=True, eq=False)
 class Searched:
-    """A search that is done: its `fields` and their rows, `pipeline` in words, and `summary`."""
+    """A search that is done: its `fields`, their rows and `picture`, and how to describe it."""
 
     fields: list[TiledField]
     merged: Merged
+    picture: Picture
     pipeline: str
     summary: dict[str, Any]
 
@@ -61,9 +65,7 @@ def write_search(done: Searched, wanted: Sequence[str], folder: Path) -> None:
     )
     write_class_maps(patches, folder / CLASSES)
     maps.write_depth(fields, summary["fields"], folder)
-    _draw(
-        fields, catalog, merged.outline, _worst_depths(fields, summary["fields"]), folder / OVERVIEW
-    )
+    _draw(done, catalog, folder / OVERVIEW)
     if "segmentation" in wanted:
         maps.write_segmentation(fields, ClassMaps(folder / CLASSES), folder)
     if "residual" in wanted:
@@ -72,18 +74,26 @@ def write_search(done: Searched, wanted: Sequence[str], folder: Path) -> None:
 
 def _write_tables(merged: Merged, pipeline: str, folder: Path) -> Table:
     """Return as much of the catalogue as is drawn: some columns of the selected and the best."""
-    wanted, drawn = _DRAWN | {f"mag_{band}" for band in merged.meta["bands"]}, []
+    model, drawn = merged.model, []
+    wanted = model.catalog.keys() & {*_DRAWN, *(f"mag_{band}" for band in merged.meta["bands"])}
+
+    def start(kind: str, file: BinaryIO, count: int, **more: str) -> PiecedTable:
+        cards = table_cards(kind.upper(), merged.meta | more)
+        return PiecedTable(file, count, getattr(model, kind), model.notes_on(kind), cards)
+
     with (folder / CATALOG).open("wb") as first, (folder / DETECTIONS).open("wb") as second:
-        catalog = PiecedTable(first, "CATALOG", len(merged.outline))
-        detections = PiecedTable(second, "DETECTIONS", merged.detections)
-        for rows, measured in merged.pieces():
-            rows.meta["pipeline"] = pipeline
-            catalog.add(rows)
-            detections.add(measured)
-            rows.keep_columns(wanted.intersection(rows.colnames))
-            drawn.append(rows.as_array()[rows["selected"] | (rows["id"] <= BEST)])
-    joined = np.concatenate(drawn)
-    return Table(joined[np.argsort(joined["id"])], meta=merged.meta, copy=False)
+        catalog = start("catalog", first, len(merged.outline), pipeline=pipeline)
+        detections = start("detections", second, merged.detections)
+        for piece in merged.pieces():
+            catalog.add(rows := piece.catalog)
+            detections.add(piece.detections)
+            shown = rows["selected"] | (rows["id"] <= BEST)
+            drawn.append({name: rows[name][shown] for name in wanted})
+        catalog.finish()
+        detections.finish()
+    joined = {name: np.concatenate([each[name] for each in drawn]) for name in wanted}
+    order = np.argsort(joined["id"])
+    return Table({name: values[order] for name, values in joined.items()}, meta=merged.meta)
 
 
 def _worst_depths(fields: Sequence[TiledField], described: list[dict[str, Any]]) -> list[DepthMap]:
@@ -122,15 +132,23 @@ def _stamps(images_of: Callable[[str], ImageSet]) -> Callable[[Row, int], Field]
     return stamp
 
 
-def _draw(
-    fields: Sequence[TiledField], catalog: Table, outline: Table, depths: list[DepthMap], path: Path
-) -> None:
-    stamp = _stamps({each.source.name: each.source.images for each in fields}.__getitem__)
+def picture_of(fields: Sequence[TiledField]) -> Picture:
+    """A lone field, binned for its overview, and shaded. A survey has a chart instead."""
     if len(fields) > 1:
-        draw_survey_overview(path, catalog, stamp, depths, outline)
-        return
+        return None
     images, size, light = fields[0].source.images, fields[0].picture_binning, fields[0].picture()
     valid = np.isfinite(light)
     light = np.where(valid, light, 0).astype(np.float32)
     picture = Field(light, valid, images.bands, images.pixel_scale * size, wcs=images.wcs)
-    draw_overview(path, picture, size, catalog, stamp, depths, outline)
+    return picture, backdrop(picture)
+
+
+def _draw(done: Searched, catalog: Table, path: Path) -> None:
+    fields, outline = done.fields, done.merged.outline
+    stamp = _stamps({each.source.name: each.source.images for each in fields}.__getitem__)
+    depths = _worst_depths(fields, done.summary["fields"])
+    if done.picture:
+        (picture, shaded), size = done.picture, fields[0].picture_binning
+        draw_overview(path, picture, size, catalog, stamp, depths, outline, shaded)
+    else:
+        draw_survey_overview(path, catalog, stamp, depths, outline)

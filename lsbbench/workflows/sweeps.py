@@ -15,6 +15,8 @@ from lsbbench.evaluation.objective import Objective
 from lsbbench.execution.whole_files import replacing
 from lsbbench.workflows.jobs import Outcome
 
+# What a comparison has worked out, by the numbers of the jobs that it pooled.
+Figures = dict[tuple[int, ...], Mapping[str, float]]
 BEST = "best.yaml"
 # The keys that make a search what it is, whatever the images and the mocks.
 SETTINGS = (*registry.KINDS, "tiles")

@@ -41,13 +41,6 @@ def _settings(config: Mapping[str, Any]) -> dict[str, Any]:
     return settings | ({"data": without_unset_stars(config["data"])} if "data" in config else {})
 
 
-def identify(path: Path) -> dict[str, Any]:
-    """An input's path, size and checksum."""
-    with path.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
-    return {"path": str(path.absolute()), "bytes": path.stat().st_size, "sha256": digest}
-
-
 def read_manifest(folder: Path) -> dict[str, Any] | None:
     """Return a folder's manifest, or None if it has none."""
     path = folder / MANIFEST

@@ -1,9 +1,9 @@
 """Tables, regions and images as files."""
 
-import io
 import itertools
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from astropy.io import fits
@@ -13,73 +13,28 @@ from lsbbench.errors import InputError
 from lsbbench.field import Field
 
 TABLE_FORMAT_VERSION = 1
-_BLOCK, _CARD = 2880, 80
 
 
-def write_table(table: Table, path: Path | BinaryIO, name: str) -> None:
-    """Write a catalogue or its detections as the first table of a FITS file."""
-    out = table.copy(copy_data=False)
-    out.meta = {
+def table_cards(name: str, meta: Mapping[str, Any]) -> dict[str, Any]:
+    """What the header of the table `name` says of the run."""
+    return {
         "EXTNAME": name,
         "LSBFMT": TABLE_FORMAT_VERSION,
-        "BANDS": ",".join(table.meta["bands"]),
-        "PIXSCALE": table.meta["pixel_scale"],
-    } | ({"PIPELINE": table.meta["pipeline"]} if "pipeline" in table.meta else {})
+        "BANDS": ",".join(meta["bands"]),
+        "PIXSCALE": meta["pixel_scale"],
+    } | ({"PIPELINE": meta["pipeline"]} if "pipeline" in meta else {})
+
+
+def write_table(table: Table, path: Path, name: str) -> None:
+    """Write a catalogue or its detections as the first table of a FITS file."""
+    out = table.copy(copy_data=False)
+    out.meta = table_cards(name, table.meta)
     for number, column in enumerate(table.itercols(), start=1):
         if column.info.description:  # where TOPCAT looks for it
             out.meta[f"TCOMM{number}"] = column.info.description.encode("ascii", "replace").decode()
         if not len(table) and column.dtype == object:  # astropy can't tell what its cells would be
             out.replace_column(column.info.name, column.astype(np.float32))
     out.write(path, format="fits")
-
-
-class PiecedTable:
-    """What `write_table` would write of `count` rows that come in pieces, in any order.
-
-    All pieces have the same columns and types. A row goes to the place that its ``id`` gives.
-    """
-
-    def __init__(self, file: BinaryIO, name: str, count: int) -> None:
-        self._file, self._name, self._count = file, name, count
-        self._header, self._heap = bytearray(), 0
-        self._longest: dict[str, int] = {}
-
-    def add(self, piece: Table) -> None:
-        """Write a piece's rows, and the header as it then stands."""
-        if self._count and not len(piece):
-            return
-        write_table(piece, buffer := io.BytesIO(), self._name)
-        buffer.seek(_BLOCK)
-        header, start, content = fits.Header.fromfile(buffer), buffer.tell(), buffer.getbuffer()
-        self._header = self._header or bytearray(content[:start])
-        width, heap = header["NAXIS1"], header["PCOUNT"]
-        rows = np.frombuffer(content, np.uint8, width * len(piece), start).reshape(-1, width)
-        cards = {"NAXIS2": self._count, "PCOUNT": self._heap + heap}
-        if self._heap + heap >= 2**31:
-            raise InputError("A FITS table holds only 2 GB of profiles. Split the survey.")
-        for number, column in enumerate(piece.itercols()):
-            if column.dtype == object and len(piece):  # a cell is a length and a place in the heap
-                record = fits.getdata(io.BytesIO(content), 1).view(np.ndarray).dtype
-                cells, key = rows.view(record)[record.names[number]][:, 0], f"TFORM{number + 1}"
-                cells[:, 1] += self._heap
-                self._longest[key] = max(self._longest.get(key, 0), int(cells[:, 0].max()))
-                cards[key] = f"{header[key][:2]}({self._longest[key]})"
-        for key, value in cards.items():
-            at, card = self._header.index(f"{key:8}= ".encode()), (key, value, header.comments[key])
-            self._header[at : at + _CARD] = fits.Card(*card).image.encode()
-
-        self._put(0, bytes(self._header))
-        places = len(self._header) + width * (np.asarray(piece["id"], np.int64) - 1)
-        firsts = np.flatnonzero(np.diff(places, prepend=-width) != width)
-        for first, run in zip(firsts, np.split(rows, firsts[1:]), strict=False):
-            self._put(places[first], run.data)
-        end = len(self._header) + self._count * width + self._heap
-        self._put(end, bytes(content[start + rows.size :][:heap]) + bytes(-(end + heap) % _BLOCK))
-        self._heap += heap
-
-    def _put(self, place: int, content: bytes | memoryview) -> None:
-        self._file.seek(place)
-        self._file.write(content)
 
 
 def best_written(path: Path, count: int) -> list[dict[str, Any]]:
