@@ -121,7 +121,10 @@ def test_a_survey_without_a_wcs_shows_only_its_candidates(tmp_path, count):
     assert np.array(Image.open(tmp_path / "o.png")).shape[0] < 500
 
 
-def test_matplotlib_is_not_imported():
-    modules = "lsbbench.plots.overview, lsbbench.cli.detect"
-    code = f"import sys, {modules}; sys.exit('matplotlib' in sys.modules)"
+def test_a_plain_search_imports_no_slow_library_that_it_can_do_without():
+    code = (
+        "import sys, lsbbench.cli.detect, lsbbench\n"
+        "lsbbench.Pipeline.from_config(lsbbench.load_config('segmenter.classes=8'))\n"
+        "sys.exit(sorted({'matplotlib', 'hydra', 'pydantic', 'joblib'} & set(sys.modules)) or 0)"
+    )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -11,7 +11,16 @@ from numpy.testing import assert_allclose
 from lsbbench.cli.main import main
 from lsbbench.survey.finished import Search
 from tests.drawing import SCALE, disc, noise
-from tests.survey.scenes import GALAXIES, SOUND, pixels, sabotage, sky_grid, tiles_searched, write
+from tests.survey.scenes import (
+    GALAXIES,
+    QUICK,
+    SOUND,
+    pixels,
+    sabotage,
+    sky_grid,
+    tiles_searched,
+    write,
+)
 
 TABLE = "Field;File;Band;Zero point\nwest;west/g.fits;g;\neast;east/g.fits;g;32,5\n"
 SURVEY = ["detect", "fields=data/fields.csv", "out=run", *SOUND]
@@ -66,6 +75,33 @@ def test_a_shared_galaxy_leaves_the_residual_of_each_field_however_that_is_turne
     straight, turned = (fits.getdata("run/residual_g.fits", name) for name in ("Bootes", "omega"))
     for residual in (straight, turned.T):
         assert np.abs(residual - grain)[light > 1].mean() < 0.15 * light[light > 1].mean()
+
+
+@pytest.mark.usefixtures("expected")
+def test_fields_that_are_written_one_by_one_share_their_columns_and_numbers(monkeypatch):
+    monkeypatch.setattr("lsbbench.survey.merging.PIECE", 1)
+    write("data/blank.fits", 100 + noise(48, 48), origin=(900, 0))
+    for name in "gr":
+        fits.writeto(f"data/{name}.fits", pixels()[:128, :128].astype(np.float32))
+    Path("data/fields.csv").write_text(
+        "field,file,band\nblank,blank.fits,g\nwest,west/g.fits,g\nbare,g.fits,g\nbare,r.fits,r\n"
+        "the_same_again,g.fits,g\n"
+    )
+    words = ["data.zero_point=30", f"data.pixel_scale={SCALE}", "data.psf_fwhm=1", "workers=1"]
+    assert main(["detect", "fields=data/fields.csv", "out=run", *QUICK, *words]) == 0
+    run = Search.open("run")
+    rows, detections = run.catalog, run.detections
+    assert set(rows["field"]) == {"west", "bare", "the_same_again"}
+    assert (np.diff(rows["score"]) <= 0).all()
+    assert len(set(rows["name"])) == len(rows) == run.manifest["summary"]["metrics"]["candidates"]
+    assert any(name.endswith("-2") for name in rows["name"])
+    assert set(rows["field"][np.isfinite(rows["mag_r"])]) == {"bare"}
+    assert list(detections["id"]) == list(range(1, len(detections) + 1))
+    own = detections[rows["detection"] - 1]
+    assert list(own["candidate"]) == list(rows["id"]) == list(range(1, len(rows) + 1))
+    assert list(own["field"]) == list(rows["field"])
+    assert len(set(detections["object", "field"].iterrows())) == len(set(detections["object"]))
+    assert [len(each) >= n for each, n in own.iterrows("profile", "n_points")] == [True] * len(own)
 
 
 @pytest.mark.usefixtures("expected")

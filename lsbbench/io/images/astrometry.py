@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import re
 import warnings
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from astropy.io import fits
@@ -68,7 +68,11 @@ def _checked_wcs(entry: Entry) -> WCS:
     ny, nx = entry.plane.shape
     # FITS counts axes from the fastest, and those of length one may stand anywhere.
     axes = [k for k, length in enumerate(entry.plane.axes[::-1], 1) if length > 1][:2]
-    wcs = WCS(_parsable(entry.header), naxis=axes)
+    cards = [  # the spaces at the end of a WAT card count
+        entry.header.cards[key] if key.startswith("WAT") else (key, value)
+        for key, value in _parsable(entry.header).items()
+    ]
+    wcs = WCS(fits.Header(cards), naxis=axes)
     if not wcs.has_celestial or wcs.wcs.lngtyp not in ("RA", "GLON"):
         raise ValueError("its axes are neither equatorial nor galactic")
     if axes == [1, 2] and not any(number(entry.header, card) for card in _SCALES):
@@ -91,12 +95,12 @@ def _checked_wcs(entry: Entry) -> WCS:
     return wcs
 
 
-def _parsable(header: fits.Header) -> fits.Header:
+def _parsable(header: fits.Header) -> dict[str, Any]:
     """The cards of the WCS alone. wcslib would skip a number stored as text in silence.
 
     HST's look-up tables are left out: they lie in other HDUs, and move little.
     """
-    kept = fits.Header()
+    kept: dict[str, Any] = {}
     for card in dict.fromkeys(header):
         if card.startswith("CUNIT"):
             angle = re.match(r"deg|arcmin|arcsec", text(header, card).lower())
@@ -104,7 +108,7 @@ def _parsable(header: fits.Header) -> fits.Header:
         elif card.startswith(("CTYPE", "RADE")):
             kept[card] = text(header, card)
         elif card.startswith("WAT") and text(header, "CTYPE1").endswith(("TNX", "ZPX")):
-            kept.append(header.cards[card])  # IRAF's distortions
+            kept[card] = header[card]  # IRAF's distortions
         elif re.match(r"[AB]P?_", card) and not text(header, "CTYPE1").endswith("-SIP"):
             continue  # astropy would apply it regardless
         elif WCS_CARD.match(card) or card in ("EQUINOX", "EPOCH", "LONPOLE", "LATPOLE"):
@@ -117,7 +121,7 @@ def _parsable(header: fits.Header) -> fits.Header:
 
 def same_cards(first: fits.Header, second: fits.Header) -> bool:
     """Whether two headers that each hold a usable WCS hold the same one."""
-    return dict(_parsable(first)) == dict(_parsable(second))
+    return _parsable(first) == _parsable(second)
 
 
 def displacement(plane: Entry, image: Entry, wcs: WCS) -> float:

@@ -20,6 +20,8 @@ Pixels = NDArray[np.float32]
 DTYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 # fpack compresses whole rows, so a narrow box of a wide image is decoded so many pixels at a time.
 _DECODED_AT_ONCE = 1 << 23
+# In bytes. Whole rows are read in one call up to this size, well below where a call comes up short.
+_READ_AT_ONCE = 1 << 28
 _SAMPLED_ROWS, _SAMPLED_COLUMNS = 12, 8192
 
 
@@ -106,7 +108,12 @@ class Plane:
         with plain.open("rb", buffering=0) as file:
             for rows, columns in boxes:
                 stored = np.empty(shape_of((rows, columns)), DTYPES[self.bitpix])
-                for y, row in enumerate(stored.view(np.uint8), self.layer * ny + rows.start):
+                runs = (
+                    stored.reshape(1, -1)
+                    if stored.shape[1] == nx and stored.nbytes < _READ_AT_ONCE
+                    else stored
+                )
+                for y, row in enumerate(runs.view(np.uint8), self.layer * ny + rows.start):
                     file.seek(start + (y * nx + columns.start) * stored.itemsize)
                     if file.readinto(row.data) < len(row):
                         raise EOFError
