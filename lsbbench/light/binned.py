@@ -1,4 +1,4 @@
-"""A field at two pixels to a PSF width, on which sources are fitted and subtracted."""
+"""A field on the coarsest grid that its PSF allows, on which sources are fitted and subtracted."""
 
 import math
 from collections.abc import Mapping
@@ -15,6 +15,7 @@ from lsbbench.imaging.jit import lean_kernel
 from lsbbench.imaging.lanes import LANES, alike, load, store
 from lsbbench.imaging.medians import block_median
 from lsbbench.imaging.noise import noise_between, quiet_part
+from lsbbench.imaging.threads import in_parallel
 from lsbbench.light.models.fitter import FLUX, Fit
 from lsbbench.light.models.gaussians import widening
 from lsbbench.light.models.mixture import Mixture, mixture_for
@@ -31,6 +32,8 @@ from lsbbench.light.models.shape import (
 from lsbbench.light.models.stamps import Pixels, Stamp, cut_stamp
 from lsbbench.passbands import typical_colours
 
+# A PSF is at least this many pixels wide on the grid. The models allow for the width of a pixel.
+SAMPLING = 1.42
 # In σ: a model's Gaussians are drawn down to here.
 FLOOR = 0.002
 # In PSF widths: the width of a cell, in which a median ignores a point source.
@@ -92,7 +95,7 @@ class Binned:
             return replace(kept, residual=images, weight=seen, glare=glare, outskirts=light)
 
         covers = bounds(np.asarray(field.valid.any(0)))
-        size = max(round(field.psf_fwhm_pixels.max() / 2), 1)
+        size = max(int(field.psf_fwhm_pixels.max() / SAMPLING), 1)
         images, count = block_mean(field.images, field.valid, size, covers)
         depth: Floats = np.ones((len(images), 1, 1), np.float32)
         if field.noise_map is not None:
@@ -113,7 +116,7 @@ class Binned:
     ) -> "Binned":
         """From mean values, and the share of each that has data. Both are changed."""
         widths, least = field.psf_fwhm_pixels, field.sigma / size
-        unit = np.array(list(map(_white_noise, images, weight, depth, least)), np.float32)
+        unit = np.array(in_parallel(_white_noise, images, weight, depth, least), np.float32)
         images /= unit[:, None, None]
         weight *= depth
         zero_points = np.array([band.zero_point for band in field.bands])
@@ -130,7 +133,7 @@ class Binned:
     @property
     def cell(self) -> int:
         """`CELL`, in pixels."""
-        return round(CELL * self.fwhm)
+        return math.ceil(CELL * self.fwhm)
 
     @property
     def corner(self) -> Floats:

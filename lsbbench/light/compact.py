@@ -13,7 +13,7 @@ from lsbbench.light.binned import FLOOR, FREE, Binned
 from lsbbench.light.models.fitter import BEST, ERRORS, FLUX, NUCLEUS, SLOPES, Priors, Work, fit_into
 from lsbbench.light.models.mixture import Mixture
 from lsbbench.light.models.painter import NO_GLARE, paint_all, paint_into
-from lsbbench.light.models.psf import FWHM_PER_SIGMA
+from lsbbench.light.models.psf import FWHM_PER_SIGMA, before_pixel
 from lsbbench.light.models.shape import E1, E2, LN_R, SHAPE, X, Y, semi_major_axis
 from lsbbench.light.models.stamps import MOST_BLOCKS, ROOT, Pixels, Stamp, fill_stamp
 from lsbbench.light.wings import subtract_shared_halo
@@ -64,7 +64,8 @@ def fit_peaks(binned: Binned, threshold: float, haloes: bool) -> Floats:
 def find_peaks(binned: Binned, threshold: float) -> tuple[Floats, Floats]:
     """A first guess at each peak of the residual above its surroundings, and its S/N."""
     image, weight = binned.stack(MISFIT)
-    sigma, flux = binned.fwhm / FWHM_PER_SIGMA, image * weight
+    # The pixels are a filter already, and with a wider one a small dwarf's core would be a peak.
+    sigma, flux = before_pixel(binned.fwhm) / FWHM_PER_SIGMA, image * weight
     cover = smooth(weight, sigma)
     around = smooth(flux, 2.5 * sigma) / np.maximum(smooth(weight, 2.5 * sigma), 1e-9)
     height = smooth(flux, sigma) / np.maximum(cover, 1e-9) - around

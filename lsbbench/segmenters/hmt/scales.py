@@ -1,5 +1,6 @@
 """The quadtree for faint diffuse light: on binned, whitened images, averaged over shifted trees."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -23,14 +24,14 @@ LEAST_BLOCKS = 12
 
 
 def whitened(
-    flux: Floats, weight: Floats, size: int, sizes: list[int]
+    flux: Floats, weight: Floats, size: int, sizes: list[float]
 ) -> Iterator[tuple[int, Floats, Mask, Floats]]:
     """For each block size, yield it, the blocks in their own σ, their validity, and that σ.
 
     `flux` is the weighted sum in blocks of `size`, and `weight` that of the weights.
     """
     for k, wanted in enumerate(sizes):
-        step = max(round(wanted / size), 1)
+        step = int(0.5 + math.hypot(0.5, wanted / size))  # the nearest, as a ratio
         if k and (step == 1 or min(flux.shape[1:]) < LEAST_BLOCKS * step):
             continue
         flux, weight, size = block_sum(flux, step), block_sum(weight, step), size * step

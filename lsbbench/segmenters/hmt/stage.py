@@ -1,5 +1,6 @@
 """From a field to the quadtree, and from its posterior to a class map."""
 
+import itertools
 import logging
 import math
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.blocks import block_mean, block_repeat, block_totals
 from lsbbench.imaging.boxes import Box, whole
 from lsbbench.imaging.noise import FAR_LAG, neighbour_correlation, noise_between
+from lsbbench.imaging.threads import in_parallel
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
 from lsbbench.segmenters.hmt import em
@@ -32,6 +34,7 @@ LOWEST = -5.0
 # In σ. "No clipping" still stops here, where a class's covariance would defeat float32.
 HIGHEST = 1e5
 LARGEST_BIN = 8
+_View = tuple[int, Floats, Mask, int, float]
 
 
 @register("segmenter", "hmt")
@@ -74,14 +77,14 @@ class HMTSegmenter:
     classes: int = 6
     clip: tuple[float | None, ...] = (30.0,)
     scales: tuple[float, ...] = (1.0, 4.0, 16.0)
-    shifts: int = 4
+    shifts: int = 2
     band_levels: tuple[int, ...] = (0,)
     faintest: float = 0.5
     min_contrast: float = 0.1
     max_correlation: float | None = 0.2
     variance_floor: float = 1.0
     max_iterations: int = 100
-    tolerance: float = 1e-4
+    tolerance: float = 3e-4
     sample: int = 66_000
 
     def __post_init__(self) -> None:
@@ -101,26 +104,29 @@ class HMTSegmenter:
     def __call__(self, field: Field) -> list[Segmentation]:
         levels = np.array(per_band(self.band_levels, len(field.bands), "segmenter.band_levels"))
         box = field.foreground.binned.covers if field.foreground else whole(field.shape)
-        segmentations = []
-        for size, images, valid, binning, units in self._views(field, box):
-            for clip in self.clip:
-                name = (
-                    "hmt" + f"_bin{size}" * bool(self.scales) + (f"_clip{clip:g}" if clip else "")
-                )
-                tree, gains = build_tree(
-                    np.minimum(images, min(clip or HIGHEST, HIGHEST)), valid, binning, levels
-                )
-                model = self._fit(tree, name)
-                marginals = shifted_posterior(tree, model, self.shifts)
-                classes, strength = mpm_map(marginals, brightness(model, gains), self.min_contrast)
-                classes, strength = (
-                    block_repeat(leaves, size, field.shape, box)
-                    for leaves in (classes, strength * np.float32(units))
-                )
-                segmentations.append(Segmentation(name, classes, strength, size))
-        return segmentations
 
-    def _views(self, field: Field, box: Box) -> Iterator[tuple[int, Floats, Mask, int, float]]:
+        def segment(job: tuple[_View, float | None]) -> tuple[Segmentation, em.EmResult]:
+            (size, images, valid, binning, units), clip = job
+            name = "hmt" + f"_bin{size}" * bool(self.scales) + (f"_clip{clip:g}" if clip else "")
+            tree, gains = build_tree(
+                np.minimum(images, min(clip or HIGHEST, HIGHEST)), valid, binning, levels
+            )
+            fit = self._fit(tree)
+            marginals = shifted_posterior(tree, fit.model, self.shifts)
+            classes, strength = mpm_map(marginals, brightness(fit.model, gains), self.min_contrast)
+            classes, strength = (
+                block_repeat(leaves, size, field.shape, box)
+                for leaves in (classes, strength * np.float32(units))
+            )
+            return Segmentation(name, classes, strength, size), fit
+
+        done = in_parallel(segment, itertools.product(self._views(field, box), self.clip))
+        for each, fit in done:
+            outcome = "converged" if fit.converged else "stopped without converging"
+            log.info("%s: EM %s after %d steps", each.name, outcome, len(fit.log_likelihoods))
+        return [each for each, _ in done]
+
+    def _views(self, field: Field, box: Box) -> Iterator[_View]:
         """Yield a leaf's width, images in σ, their validity, the binning to do, and that σ."""
         images = field.in_sigma()
         valid = images > LOWEST
@@ -130,7 +136,7 @@ class HMTSegmenter:
             yield binning, images[:, *box], valid[:, *box], binning, 1.0
         else:
             widths = np.sort(self.scales) * field.psf_fwhm_pixels.max()
-            sizes = [max(round(width), binning) for width in widths]
+            sizes = np.maximum(widths, binning).tolist()
             taken = field.foreground
             trust, block = (taken.binned.trust(), taken.binned.size) if taken else (1.0, 1)
             flux, weight = block_totals(images, valid, block, box)
@@ -139,18 +145,15 @@ class HMTSegmenter:
             for size, blocks, seen, noise in whitened(flux, weight, block, sizes):
                 yield size, blocks, seen & (blocks > LOWEST), 1, float(noise.mean())
 
-    def _fit(self, tree: Tree, name: str) -> TreeModel:
+    def _fit(self, tree: Tree) -> em.EmResult:
         forest = em.sample(tree, self.sample)
-        fit = em.fit(
+        return em.fit(
             forest,
             em.ladder(forest, self.classes, self.faintest),
             max_iterations=self.max_iterations,
             tolerance=self.tolerance,
             variance_floor=self.variance_floor,
         )
-        outcome = "converged" if fit.converged else "stopped without converging"
-        log.info("%s: EM %s after %d steps", name, outcome, len(fit.log_likelihoods))
-        return fit.model
 
 
 def binning_for(images: Floats, valid: Mask, max_correlation: float | None) -> int:

@@ -38,6 +38,6 @@ def test_shifted_trees_have_no_favourite_borders():
 def test_a_galaxy_at_a_fifth_of_the_noise_is_segmented():
     field = field_of(noise(2, 400, 400) + disc((400, 400), 0.2, 25))
     coarse = stage("segmenter", "hmt")(field)[1]
-    assert (coarse.name, coarse.resolution) == ("hmt_bin10_clip30", 10)
+    assert (coarse.name, coarse.resolution) == ("hmt_bin9_clip30", 9)
     assert (coarse.classes[190:210, 190:210] > 0).all()
     assert (coarse.classes[:100] > 0).mean() < 0.05
