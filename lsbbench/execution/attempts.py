@@ -38,7 +38,7 @@ class Attempt:
 
 
 def attempt(function: Callable[[Any], Any], job: Any) -> Attempt:
-    """Run a job. It has one thread wherever it runs, so that its result is the same anywhere."""
+    """Run a job. BLAS has one thread wherever it runs, so that its result is the same anywhere."""
     with _collector.collecting() as lines, one_thread():
         try:
             return Attempt(function(job), lines)

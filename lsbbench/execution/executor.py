@@ -1,6 +1,7 @@
 """The one way to run independent jobs: on this machine's cores, or on a cluster."""
 
 import logging
+import math
 import multiprocessing
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Self, TypeVar
@@ -47,6 +48,11 @@ class Executor:
         if self._started:
             self._started.close()
             self._started = None
+
+    def threads_for(self, jobs: int) -> int:
+        """How many cores each of so many `jobs` has, if they are fewer than the workers here."""
+        cores = 1 if self._cluster.wanted else min(self._workers or math.inf, usable_cores())
+        return max(int(cores) // max(jobs, 1), 1)
 
     def run(
         self, function: Callable[[Job], Value], jobs: Iterable[Job], *, here: bool = False

@@ -9,6 +9,7 @@ import numpy as np
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.blocks import block_sum
 from lsbbench.imaging.smoothing import smooth
+from lsbbench.imaging.threads import in_parallel
 from lsbbench.light.binned import SOFTNESS, Binned
 from lsbbench.light.local_noise import filter_noise
 
@@ -98,13 +99,19 @@ def filter_bank(binned: Binned, largest: float) -> Bank:
     flux: Floats
     clipped: Floats
     flux, clipped = image * weight, np.clip(image, -SKY_CLIP, SKY_CLIP) * weight
-    area, levels, block, usual = np.count_nonzero(weight), list[Level](), 1, 1.0
-    radius = SMALLEST * binned.fwhm
+    area, radius, block = np.count_nonzero(weight), SMALLEST * binned.fwhm, 1
     shallowest = float(np.clip(np.quantile(binned.depth[:, ::16, ::16], 0.02), 0.01, 1))
-    while not levels or radius < min(largest * STEP, max(image.shape) / 3):
+    views: list[tuple[float, int, Floats, Floats, Floats]] = []
+    while not views or radius < min(largest * STEP, max(image.shape) / 3):
         while radius * SIGMA_PER_RADIUS >= 2 * block:
             flux, clipped, weight = (block_sum(a, 2) for a in (flux, clipped, weight))
             block *= 2
+        views.append((radius, block, flux, clipped, weight))
+        radius *= STEP
+
+    def filtered(
+        radius: float, block: int, flux: Floats, clipped: Floats, weight: Floats
+    ) -> tuple[Floats, tuple[float, Floats] | None]:
         sigma = radius * SIGMA_PER_RADIUS / block
         seen = _smooth(weight, sigma)
         sky, snr = _smooth(clipped, SKY_SIZE * sigma), _smooth(flux, sigma)
@@ -116,12 +123,18 @@ def filter_bank(binned: Binned, largest: float) -> Bank:
         covered = seen > 0.1 * shallowest * block**2
         np.copyto(snr, np.nan, where=~covered)
         if area > LEAST_SAMPLES * np.pi * radius**2 and covered.any():
-            usual, gains = filter_noise(snr, max(round(INDEPENDENT * sigma), 1))
+            return snr, filter_noise(snr, max(round(INDEPENDENT * sigma), 1))
+        return snr, None
+
+    levels, usual = [], 1.0
+    responses = in_parallel(filtered, *zip(*views, strict=True))
+    for (radius, block, *_), (snr, noise) in zip(views, responses, strict=True):
+        if noise:
+            usual, gains = noise
         else:
             usual = math.sqrt(1 + (usual**2 - 1) * STEP)
             gains = np.full(snr.shape, usual, np.float32)
         levels.append(Level(radius, block, snr, gains, usual))
-        radius *= STEP
     return Bank(levels)
 
 

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats, Ints
 from lsbbench.imaging.jit import lean_kernel, unsigned
+from lsbbench.imaging.threads import in_parallel
 from lsbbench.light.binned import FLOOR
 from lsbbench.light.galaxies import Galaxy, LightModel
 from lsbbench.light.models.painter import paint_all
@@ -108,8 +109,8 @@ def describe(stamps: Floats, layers: Sequence[Floats] | None = None) -> Floats:
     features = np.zeros((len(stamps), layers[-1].shape[1]))
     for start in range(0, len(stamps), _AT_ONCE):
         some = np.s_[start : start + _AT_ONCE]
-        for axes in ((), (1,), (2,), (1, 2)):
-            features[some] += _forward(np.flip(stamps[some], axes), layers) / 4
+        mirrored = [np.flip(stamps[some], axes) for axes in ((), (1,), (2,), (1, 2))]
+        features[some] = np.mean(in_parallel(_forward, mirrored, [layers] * 4), 0, float)
     return features
 
 

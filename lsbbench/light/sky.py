@@ -7,6 +7,7 @@ from lsbbench.imaging.arrays import Floats, Ints, Mask
 from lsbbench.imaging.blocks import block_mean, block_repeat, block_sum
 from lsbbench.imaging.noise import clipped_means, clipped_statistics, noise_between
 from lsbbench.imaging.smoothing import grow, smooth
+from lsbbench.imaging.threads import in_parallel
 
 # Sources are sought on these scales, in pixels: stars and small galaxies, then diffuse light.
 MASK_SCALES = (4, 16)
@@ -30,17 +31,14 @@ def fit_sky(
         count = count / np.maximum(block_mean(noise**2, valid, size)[0], 1e-4)
     sources, sky = np.zeros(binned.shape[1:], bool), np.zeros_like(binned)
     for last in (False, False, True):
-        cells = [
-            _cell_values(image, (n > 0) & ~sources, n > 0, mesh / size)
-            for image, n in zip(binned, count, strict=True)
-        ]
+        seen = count > 0
+        cells = in_parallel(_cell_values, binned, seen & ~sources, seen, [mesh / size] * len(seen))
         if not last:
             for values, out in zip(cells, sky, strict=True):
                 _interpolate(values, out)
             sources = _find_sources(binned - sky, count, sources)
     full = np.empty(images.shape, np.float32)
-    for values, out in zip(cells, full, strict=True):
-        _interpolate(values, out)
+    in_parallel(_interpolate, cells, full)
     return full, block_repeat(sources, size, images.shape)
 
 

@@ -1,5 +1,6 @@
 """Leave only the diffuse light."""
 
+import functools
 import logging
 import math
 from dataclasses import dataclass, replace
@@ -8,6 +9,7 @@ import numpy as np
 
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
+from lsbbench.imaging.threads import in_parallel
 from lsbbench.light import backdrop
 from lsbbench.light.binned import Binned, stack_level
 from lsbbench.light.compact import fit_peaks
@@ -119,7 +121,7 @@ class DeepPrepare:
         """The field with its local noise and PSF; its binned copy; and the constant it has lost."""
         level, unit = rough_sky(field)
         flat = flattened(field, self.sky_mesh and ROUGH_MESH * field.pixel_scale, level, unit)
-        stars = [stars_in(flat, band) for band in range(len(field.bands))]
+        stars = in_parallel(functools.partial(stars_in, flat), range(len(field.bands)))
         level, flat = level * bool(self.sky_mesh), with_psf(flat, stars.__getitem__)
         with np.errstate(over="ignore"):  # what overflows is clipped anyway
             images = np.subtract(field.images, level, dtype=np.float32)

@@ -11,6 +11,7 @@ from lsbbench.errors import InputError
 from lsbbench.execution.attempts import Failure
 from lsbbench.execution.checkpoints import packed
 from lsbbench.execution.executor import Executor
+from lsbbench.imaging.threads import spare_threads
 from lsbbench.io.images.image_set import ImageSet
 from lsbbench.pipeline import Pipeline
 from lsbbench.survey.large import LargeJob, search_binned
@@ -66,7 +67,8 @@ def search_fields(
     _settle_seeing(fields, executor)
     owners = {each.checkpoints: each for each in fields}
     jobs = (each.tile_job(k, residual) for each, k in pending)
-    for job, ok in _saved(executor, pipeline, search_tile, jobs, failed, here=total == 1):
+    search = functools.partial(_search, search_tile, pipeline, executor.threads_for(len(pending)))
+    for job, ok in _saved(executor, search, jobs, failed, here=total == 1):
         if ok:
             owners[job.place[0]].note_done(job.place[1])
         on_progress(done := done + 1, total)
@@ -85,22 +87,29 @@ def search_fields(
         importlib.import_module("scipy.spatial")  # for the merging, which comes next
         meanwhile()  # the executor asks for another job as soon as it has sent the last
 
-    if any(each.binning for each in fields):
-        for _ in _saved(executor, pipeline, search_binned, mosaics(), failed):
+    if count := sum(len(each.large_tiles()) for each in fields):
+        search = functools.partial(_search, search_binned, pipeline, executor.threads_for(count))
+        for _ in _saved(executor, search, mosaics(), failed):
             pass  # a job holds its mosaic, and so must not be kept
     return sorted(failed, key=lambda each: each.part)
 
 
+def _search(
+    search: Callable[[Pipeline, Any], bytes], pipeline: Pipeline, threads: int, job: Any
+) -> bytes:
+    with spare_threads(threads - 1):
+        return search(pipeline, job)
+
+
 def _saved(
     executor: Executor,
-    pipeline: Pipeline,
-    search: Callable[[Pipeline, Any], bytes],
+    search: Callable[[Any], bytes],
     jobs: Iterable[Any],
     failed: list[Failed],
     here: bool = False,
 ) -> Iterator[tuple[Any, bool]]:
     """Run jobs, write each result to the job's ``place``, and yield whether it had one."""
-    for job, result in executor.run(functools.partial(search, pipeline), jobs, here=here):
+    for job, result in executor.run(search, jobs, here=here):
         if isinstance(result, Failure):
             failed.append(_failed(job, result.reason))
             log.info("%s failed: %s", job.label or "The search", result.trace or result.reason)

@@ -1,7 +1,9 @@
 """The search of one tile, from its pixels on disk to the content of its checkpoint."""
 
+import functools
 import json
 import logging
+import operator
 import time
 from dataclasses import dataclass, replace
 
@@ -14,6 +16,7 @@ from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.boxes import Box, inside
 from lsbbench.imaging.noise import correlation_gain
 from lsbbench.imaging.quantisation import photon_step
+from lsbbench.imaging.threads import in_parallel
 from lsbbench.io.runs import class_maps
 from lsbbench.light.foreground import unfaded
 from lsbbench.pipeline import Pipeline, Result
@@ -79,8 +82,11 @@ def search_tile(pipeline: Pipeline, job: TileJob) -> bytes:
     }
     arrays = Findings.of(result.catalog, result.detections).to_arrays()
     arrays["classes"] = np.frombuffer(class_maps.pack(result.segmentations, box, core), np.uint8)
-    arrays |= _binned(raw, result, job)
-    arrays["reach"] = tile_reach(raw, result, inside(core, box))
+    maps = (
+        lambda: {"reach": tile_reach(raw, result, inside(core, box))},
+        lambda: _binned(raw, result, job),
+    )
+    arrays = functools.reduce(operator.or_, in_parallel(operator.call, maps), arrays)
     if job.residual:
         planes = enumerate(_prepared_pixels(result.field, inside(core, box)))
         arrays |= {f"prepared_{band}_": plane for band, plane in planes}
