@@ -60,8 +60,8 @@ class Executor:
         """Yield each job with its result or its `Failure`, as they finish.
 
         With `here`, they run in this process unless there is a cluster. What a job logs is logged
-        here when it ends, under its ``label`` if it has one. Warnings go without the label, so
-        that those of many jobs can be shown once; but those of a ``quiet`` job are only noted.
+        here when it ends, under its ``label`` if it has one. A warning is also raised without
+        the label, so that those of many jobs can be shown once; unless the job is ``quiet``.
         """
         here |= multiprocessing.current_process().daemon  # a pool's worker may start no others
         if here and not self._cluster.wanted:
@@ -71,12 +71,10 @@ class Executor:
         for job, made in attempts:
             label = getattr(job, "label", None)
             for level, message in made.log:
-                if getattr(job, "quiet", False):
-                    log.info("%s: %s", label, message)
-                elif level >= logging.WARNING or label == "":
+                if not getattr(job, "quiet", False) and (level >= logging.WARNING or label == ""):
                     log.log(level, "%s", message)
-                elif label:
-                    log.log(level, "%s: %s", label, message)
+                if label:
+                    log.log(min(level, logging.INFO), "%s: %s", label, message)
             yield job, made.value
 
     def require(

@@ -12,7 +12,7 @@ from lsbbench.field import Band, Field
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.noise import clipped_statistics
 from lsbbench.imaging.quantisation import PHOTON_DITHER, photon_step, rounding_step
-from lsbbench.light.seeing import common_fwhm, fit_stars
+from lsbbench.light.seeing import FEW, common_fwhm, fit_stars
 from lsbbench.light.sky import fit_sky
 from lsbbench.registry import register
 from lsbbench.settings.options import require_positive
@@ -146,6 +146,12 @@ def _with_psf(field: Field, stars_of: Callable[[int], Floats]) -> tuple[Band, ..
             if fwhm:
                 widths[name] = fwhm * field.pixel_scale
                 log.info("%s: PSF measured on %d star%s", name, stars, "s" * (stars > 1))
+            if 0 < stars < FEW:
+                log.warning(
+                    "The PSF in %s was measured on under %d sources, which may be galaxies: sizes "
+                    "would then come out too small. Set data.psf_fwhm.",
+                    *(name, FEW),
+                )
     if starless := [name for name in field.names if name not in widths]:
         fallback = min(widths.values(), default=ASSUMED_FWHM * field.pixel_scale)
         log.warning(

@@ -75,6 +75,13 @@ def test_without_a_star_the_assumed_psf_is_announced(caplog):
     assert "Set data.psf_fwhm" in caplog.text
 
 
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_a_psf_from_very_few_sources_is_announced(caplog, count):
+    image = NOISE + sum(star(SHAPE, 3000, 4, at) for at in SPOTS[:count])
+    assert prepare(image, psf_fwhm=None).bands[0].psf_fwhm == pytest.approx(4 * SCALE, rel=0.05)
+    assert ("under 3 sources" in caplog.text) == (count < 3)
+
+
 def test_a_starless_band_borrows_the_psf_of_another():
     first, second = prepare([NOISE, NOISE + stars(3)], psf_fwhm=None).bands
     assert first.psf_fwhm == second.psf_fwhm == pytest.approx(3 * SCALE, rel=0.05)

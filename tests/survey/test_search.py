@@ -158,6 +158,8 @@ def test_starless_tiles_get_the_psf_of_the_rest_and_a_warning_comes_once(capsys)
     write("g.fits", 100 + noise(*SHAPE), PSF_FWHM=None)
     assert detect("out=starless") == 0
     assert capsys.readouterr().err.count("No star") == 1
+    log = Path("starless/run.log").read_text("utf-8").splitlines()
+    assert sum("tile " in line and "No star" in line for line in log) == 4
 
 
 @pytest.mark.usefixtures("expected")
