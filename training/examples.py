@@ -21,7 +21,7 @@ LOOKALIKE_WEIGHT = 0.4
 BLAME = 0.25
 # In arcsec: a candidate lies in cirrus if that shows within so far of its half-light circle.
 CIRRUS_REACH = 20.0
-# What `probe` gave when the shipped networks were trained.
+# What `probe` gave when the shipped networks were last trained, or beat newly trained ones.
 PROBE = Path(__file__).with_name("probe.json")
 
 
@@ -86,7 +86,7 @@ def probe():
     """(scene, mock, figure): the evidence on three fixed scenes; NaN for a mock that was missed.
 
     It is stored with the networks, so that a test can tell when the formulae are no longer those
-    that they learned from.
+    that they are known to suit.
     """
     mocks = {"mu_e": ["uniform", 24.5, 26.5], "r_e": ["uniform", 2.5, 4], "nucleated": 0.6}
     mocks |= {"nucleus": 3, "trials": 1, "placement": {"per_image": 5, "margin": 0}}

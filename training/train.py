@@ -2,6 +2,7 @@
 
 python -m training.train [--fields N] [--epochs N] [--cache FOLDER] [--without-cirrus FOLDER]
 
+The shipped networks stay if they do better than the new ones on the held-out fields.
 The cache keeps each field's examples, so that a run can resume. Empty it after changing a stage.
 --without-cirrus leaves out the fields that have any, and writes to that folder instead of the
 package. Such networks show what learning from verdicts can do about an unknown impostor.
@@ -22,7 +23,7 @@ from lsbbench.execution.checkpoints import Checkpoints
 from lsbbench.execution.executor import run_jobs
 from lsbbench.light import looks
 from lsbbench.selectors.evidence import EvidenceSelector
-from lsbbench.selectors.network import FILE, Network
+from lsbbench.selectors.network import FILE, Network, shipped
 from training.examples import PROBE, examples, probe
 
 CHANNELS, NETWORKS, UNITS = (16, 24, 32), 4, 64
@@ -99,11 +100,12 @@ def train(data, epochs):
 
 
 def describe(layers, network, data):
-    """Print how well the networks do on examples that they have not seen."""
+    """Print how well the networks do on examples that they have not seen, and return their loss."""
     seen = looks.describe(data["stamps"].astype(np.float32), layers)
     score, kind, cirrus = network(np.column_stack([data["evidence"], seen]))
     mock, false = (data["kind"] == 0) & (data["weight"] == 1), data["kind"] > 0
-    print(f"held out: {mock.sum()} mocks, {false.sum()} impostors")
+    lost = np.average(np.logaddexp(0, np.where(false, score, -score)), weights=data["weight"])
+    print(f"held out: {mock.sum()} mocks, {false.sum()} impostors, a loss of {lost:.4f}")
     for cut in EvidenceSelector.min_score + np.arange(-2, 3):
         kept, rate = np.mean(score[mock] >= cut), np.sum(score[false] >= cut) / data["area"].sum()
         print(f"  score ≥ {cut:5.2f}: {kept:.3f} of the mocks, {rate:.0f} false/deg²")
@@ -112,6 +114,7 @@ def describe(layers, network, data):
         print(f"  {name}: {right.mean():.2f} of {len(right)} look like it")
     flagged = (cirrus[data["cirrus"] == truly].mean() for truly in (1, 0))
     print("  flagged: {:.2f} of those in cirrus, {:.3f} of the others".format(*flagged))
+    return lost
 
 
 def gather(cache, numbers):
@@ -124,6 +127,18 @@ def has_cirrus(cache, number):
     """Whether any of a field's examples is cirrus, or lies in it."""
     kinds, flags = (cache.read(number, name)[name] for name in ("kind", "cirrus"))
     return flags.any() or (kinds == KINDS.index("cirrus")).any()
+
+
+def alike(*pairs):
+    """Whether two pairs of networks have the same inputs and the same sizes."""
+    one, other = ([network.inputs, *map(np.shape, layers)] for layers, network in pairs)
+    return one == other and pairs[0][1].output.shape == pairs[1][1].output.shape
+
+
+def write(layers, network, files):
+    rounded = [np.round(layer.astype(float), 4).tolist() for layer in layers]
+    files[0].write_text(json.dumps({"layers": rounded}, separators=(",", ":")) + "\n")
+    files[1].write_text(network.to_json())
 
 
 def main():
@@ -144,16 +159,18 @@ def main():
         if args.without_cirrus:
             taught = [number for number in taught if not has_cirrus(cache, number)]
         layers, network = train(gather(cache, taught), args.epochs)
-        describe(layers, network, gather(cache, range(tenth)))
-    rounded = [np.round(layer.astype(float), 4).tolist() for layer in layers]
+        held_out = gather(cache, range(tenth))
+    lost, today = describe(layers, network, held_out), (looks.shipped_layers(), shipped())
     files = looks.WEIGHTS, Path(selectors.__file__).with_name(FILE)
     if args.without_cirrus:
         args.without_cirrus.mkdir(parents=True, exist_ok=True)
-        files = [args.without_cirrus / file.name for file in files]
-    files[0].write_text(json.dumps({"layers": rounded}, separators=(",", ":")) + "\n")
-    files[1].write_text(network.to_json())
-    if not args.without_cirrus:
-        PROBE.write_text(json.dumps(np.round(probe(), 3).tolist()) + "\n")
+        write(layers, network, [args.without_cirrus / file.name for file in files])
+        return
+    if alike(today, (layers, network)) and describe(*today, held_out) < lost:
+        print("The second figures are those of the shipped networks. They do better, and stay.")
+    else:
+        write(layers, network, files)
+    PROBE.write_text(json.dumps(np.round(probe(), 3).tolist()) + "\n")
 
 
 if __name__ == "__main__":

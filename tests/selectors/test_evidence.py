@@ -95,7 +95,7 @@ def test_the_threshold_rejects_by_name():
     assert (catalog["rejected_by"][0], catalog["score"][0]) == ("low_score", score)
 
 
-def test_the_shipped_networks_were_trained_on_todays_evidence():
+def test_the_shipped_networks_were_trained_or_proved_on_todays_evidence():
     """If this fails after a deliberate change, ``make model`` trains them anew."""
     assert shipped().inputs == [*EVIDENCE, *LOOKS]
     then, now = np.array(json.loads(PROBE.read_text())), probe()
