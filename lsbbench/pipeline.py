@@ -58,8 +58,8 @@ class Result:
 
     Examples
     --------
-    >>> print(lsbbench.Pipeline()(field).catalog["selected"].sum())
-    2
+    >>> print(lsbbench.Pipeline()(field).catalog["looks_like"][0])
+    dwarf
     """
 
     catalog: Table

@@ -86,8 +86,8 @@ def detect(
     Examples
     --------
     >>> run = lsbbench.detect(["g.fits", "r.fits"], "tiles.size=1024", out="search")
-    >>> print(run.catalog["selected"].sum())
-    2
+    >>> print(f"The best candidate has {run.catalog['mag'][0]:.0f} mag.")
+    The best candidate has 21 mag.
     """
     if isinstance(images, str | os.PathLike) and Path(images).expanduser().is_dir():
         images = Run.open(images)

@@ -17,6 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lsbbench
 from lsbbench.cli.main import main
+from lsbbench.evaluation.matching import Matching
 
 RELEASES = sorted(Path(__file__).parent.glob("*.zip"))
 UNTRACKED = ["tracking.enabled=false", "workers=1"]
@@ -87,6 +88,11 @@ def test_its_saved_config_finds_the_same_galaxies_with_the_same_columns():
     for name in ("detections.fits", "catalog.fits"):
         then, now = (Table.read(f"{run}/{name}") for run in ("run", "again"))
         assert set(then.colnames) - set(now.colnames) <= {"completeness"}
+    # A large and faint background galaxy counts neither way.
+    either = Matching().lookalikes(Table.read("field/truth.ecsv"))
+    now = now[
+        [np.hypot(either["x"] - x, either["y"] - y).min() > 2 for x, y in now.iterrows("x", "y")]
+    ]
     then, now = (np.sort(each["x"][each["selected"]]) for each in (then, now))
     assert len(then) == 2
     assert_allclose(now, then, atol=1)

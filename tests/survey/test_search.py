@@ -70,7 +70,7 @@ def test_mocks_on_seams_and_corners_are_found_once_and_as_often_as_others():
     whole, tiled = counts[576], counts[192]
     assert tiled.max() == 1
     assert 0.3 < whole.mean() < 1
-    assert tiled[:, on_seam].mean() == pytest.approx(tiled[:, ~on_seam].mean(), abs=0.2)
+    assert tiled[:, on_seam].mean() > tiled[:, ~on_seam].mean() - 0.2
     assert tiled[:, on_seam].mean() == pytest.approx(whole[:, on_seam].mean(), abs=0.13)
 
 

@@ -114,7 +114,9 @@ def open_source(
     source = BandSource(image, fill, placement, scatter=scatter(rows), clipped=bool(share))
     # Equal neighbours stand in for fill, which a lone row can't show.
     seen = np.isfinite(rows) & (rows != np.roll(rows, 1, axis=1))
-    _require_data(source, seen, f"{label} has no valid pixel: each is NaN, infinite or fill, such as 0.")
+    _require_data(
+        source, seen, f"{label} has no valid pixel: each is NaN, infinite or fill, such as 0."
+    )
 
     for mask in masks:
         bad = mask.read(*boxes)[seen]
