@@ -1,5 +1,6 @@
 """A whole search: every tile of every field, resumed where it stopped."""
 
+import contextlib
 import functools
 import importlib
 import logging
@@ -14,6 +15,8 @@ from lsbbench.execution.executor import Executor
 from lsbbench.imaging.threads import spare_threads
 from lsbbench.io.images.image_set import ImageSet
 from lsbbench.pipeline import Pipeline
+from lsbbench.segmenters.hmt.ahead import compiled_ahead
+from lsbbench.segmenters.hmt.stage import HMTSegmenter
 from lsbbench.survey.large import LargeJob, search_binned
 from lsbbench.survey.seeing import measure_seeing
 from lsbbench.survey.tile_search import TileJob, search_tile
@@ -97,7 +100,8 @@ def search_fields(
 def _search(
     search: Callable[[Pipeline, Any], bytes], pipeline: Pipeline, threads: int, job: Any
 ) -> bytes:
-    with spare_threads(threads - 1):
+    ahead = threads > 1 and isinstance(pipeline.segmenter, HMTSegmenter)
+    with spare_threads(threads - 1), compiled_ahead() if ahead else contextlib.nullcontext():
         return search(pipeline, job)
 
 
