@@ -21,7 +21,7 @@ LOOKALIKE_WEIGHT = 0.4
 BLAME = 0.25
 # In arcsec: a candidate lies in cirrus if that shows within so far of its half-light circle.
 CIRRUS_REACH = 20.0
-# What `probe` gave when the shipped networks were last trained, or beat newly trained ones.
+# What `probe` gave when the shipped networks were last trained, or proved on held-out fields.
 PROBE = Path(__file__).with_name("probe.json")
 
 

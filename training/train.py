@@ -20,11 +20,9 @@ from torch import nn
 from lsbbench import selectors
 from lsbbench.catalog import EVIDENCE, KINDS, LOOKS
 from lsbbench.execution.checkpoints import Checkpoints
-from lsbbench.execution.executor import run_jobs
 from lsbbench.light import looks
-from lsbbench.selectors.evidence import EvidenceSelector
 from lsbbench.selectors.network import FILE, Network, shipped
-from training.examples import PROBE, examples, probe
+from training.held_out import FIELDS, describe, gather, search, write_probe
 
 CHANNELS, NETWORKS, UNITS = (16, 24, 32), 4, 64
 BATCH, RATE, DECAY = 256, 4e-3, 0.08
@@ -99,30 +97,6 @@ def train(data, epochs):
     return model.layers(), Network([*EVIDENCE, *LOOKS], *scales, *weights)
 
 
-def describe(layers, network, data):
-    """Print how well the networks do on examples that they have not seen, and return their loss."""
-    seen = looks.describe(data["stamps"].astype(np.float32), layers)
-    score, kind, cirrus = network(np.column_stack([data["evidence"], seen]))
-    mock, false = (data["kind"] == 0) & (data["weight"] == 1), data["kind"] > 0
-    lost = np.average(np.logaddexp(0, np.where(false, score, -score)), weights=data["weight"])
-    print(f"held out: {mock.sum()} mocks, {false.sum()} impostors, a loss of {lost:.4f}")
-    for cut in EvidenceSelector.min_score + np.arange(-2, 3):
-        kept, rate = np.mean(score[mock] >= cut), np.sum(score[false] >= cut) / data["area"].sum()
-        print(f"  score ≥ {cut:5.2f}: {kept:.3f} of the mocks, {rate:.0f} false/deg²")
-    for k, name in enumerate(KINDS):
-        right = kind[data["kind"] == k] == k
-        print(f"  {name}: {right.mean():.2f} of {len(right)} look like it")
-    flagged = (cirrus[data["cirrus"] == truly].mean() for truly in (1, 0))
-    print("  flagged: {:.2f} of those in cirrus, {:.3f} of the others".format(*flagged))
-    return lost
-
-
-def gather(cache, numbers):
-    """The examples of several fields, as one array of each name."""
-    fields = [cache.read(number) for number in numbers]
-    return {name: np.concatenate([each[name] for each in fields]) for name in fields[0]}
-
-
 def has_cirrus(cache, number):
     """Whether any of a field's examples is cirrus, or lies in it."""
     kinds, flags = (cache.read(number, name)[name] for name in ("kind", "cirrus"))
@@ -143,17 +117,14 @@ def write(layers, network, files):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--fields", type=int, default=800)
+    parser.add_argument("--fields", type=int, default=FIELDS)
     parser.add_argument("--epochs", type=int, default=36)
     parser.add_argument("--cache", type=Path)
     parser.add_argument("--without-cirrus", type=Path)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         cache = Checkpoints(args.cache or Path(scratch))
-        missing = [number for number in range(args.fields) if not cache.has(number)]
-        for done, (number, content) in enumerate(run_jobs(examples, missing, None), start=1):
-            cache.write(number, content)
-            print(f"{done} of {len(missing)} fields", end="\r", flush=True)
+        search(cache, args.fields)
         tenth = args.fields // 10
         taught = range(tenth, args.fields)
         if args.without_cirrus:
@@ -166,11 +137,12 @@ def main():
         args.without_cirrus.mkdir(parents=True, exist_ok=True)
         write(layers, network, [args.without_cirrus / file.name for file in files])
         return
-    if alike(today, (layers, network)) and describe(*today, held_out) < lost:
+    if alike(today, (layers, network)) and (kept := describe(*today, held_out)) < lost:
         print("The second figures are those of the shipped networks. They do better, and stay.")
+        write_probe(kept)
     else:
         write(layers, network, files)
-    PROBE.write_text(json.dumps(np.round(probe(), 3).tolist()) + "\n")
+        write_probe(lost)
 
 
 if __name__ == "__main__":

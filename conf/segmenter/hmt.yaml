@@ -9,5 +9,5 @@ min_contrast: 0.1 # σ; a fainter class is sky
 max_correlation: 0.2 # of adjacent pixels' noise; beyond it the image is binned
 variance_floor: 1.0 # σ²
 max_iterations: 100
-tolerance: 3.0e-4 # log-likelihood a pixel
-sample: 66000 # pixels that EM sees
+tolerance: 1.0e-3 # log-likelihood a pixel
+sample: 33000 # pixels that EM sees

@@ -92,13 +92,14 @@ class SersicDetector:
         model = LightModel(field, self.max_r_e, self.nucleus)
         peaks = [find_peaks(segmentation, model.binned) for segmentation in segmentations]
         origins: list[Origin] = []
-        for _ in range(2):  # the second time for galaxies that lay under others
+        for again in (False, True):  # for galaxies that lay under others
             new = find_seeds(peaks, model.bank, self.min_snr)
             model.fit_seeds(enumerate((each.seed for each in new), len(origins)), self.min_snr)
             origins += new
             prune(model)
-            model.refit_backdrop()
-            model.look_again()
+            if not again:
+                model.refit_backdrop()
+                model.look_again()
             model.settle()
         log.info("Fitted %d of %d seeds", len(model.galaxies), len(origins))
         return model, origins

@@ -47,7 +47,7 @@ def block_totals(
             for a, kind in ((values, f32), (valid, bool))
         )
         edges = int(rows.start), int(rows.stop), int(columns.start), int(columns.stop)
-        line = np.zeros((2, shape[2] * size + LANES), f32)
+        line = np.zeros((2, (shape[2] + 1) * size + LANES), f32)
         _totals(images, masks, edges, int(size), total, count, line)
     return total.reshape(*outer, *shape[1:]), count.reshape(*outer, *shape[1:])
 
@@ -81,20 +81,21 @@ def _totals(
 
 @part
 def _fold(row: Floats, size: int, out: Floats) -> None:
-    if size == 2:  # the usual case
+    """Sum each `size` values of a `row`, which is spent."""
+    if size <= 2:
         for i in range(0, len(out), LANES):
-            first, second = (
-                load(row, (2 * i,), LANES),
-                load(row, (2 * i + LANES,), len(row) - 2 * i - LANES),
-            )
-            store(out, (i,), len(out) - i, pair_sums(first, second))
+            sums = load(row, (size * i,), LANES)
+            if size == 2:
+                sums = pair_sums(sums, load(row, (2 * i + LANES,), len(row) - 2 * i - LANES))
+            store(out, (i,), len(out) - i, sums)
         return
-    x = 0
-    for i in range(len(out)):
-        value, end = f32(0), x + size
-        while x < end:
-            value, x = value + row[unsigned(x)], x + 1
-        out[i] = value
+    for x in range(0, len(out) * size, LANES):  # as if a block began at every place
+        sums = alike(0)
+        for lag in range(size):
+            sums += load(row, (x + lag,), LANES)
+        store(row, (x,), LANES, sums)
+    for i in range(unsigned(len(out))):
+        out[i] = row[i * unsigned(size)]
 
 
 def block_repeat(

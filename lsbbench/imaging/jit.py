@@ -1,5 +1,6 @@
 """The one way in which kernels are compiled."""
 
+import contextlib
 import functools
 import math
 import re
@@ -11,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import binding
+from numba.core.caching import FunctionCache
 from numba.core.codegen import get_host_cpu_features
 from numpy.typing import DTypeLike, NDArray
 
@@ -38,7 +40,22 @@ def lean_kernel(function: F) -> F:
 
     Those counts are atomic, and cost more than a short vectorised loop.
     """
-    return _compile(function, _nrt=False)
+    compiled: Any = _compile(function, _nrt=False)
+    if type(getattr(compiled, "_cache", None)) is FunctionCache:
+        compiled._cache.__class__ = _LeanCache
+    return cast(F, compiled)
+
+
+class _LeanCache(FunctionCache):  # type: ignore[misc]
+    """Loads machine code without first setting up numba's compiler, which takes 0.3 s.
+
+    Of all that, only a kernel that allocates needs anything.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with contextlib.suppress(Exception):  # these are numba's private parts, and may change
+            return self._load_overload(sig, target_context)
+        return super().load_overload(sig, target_context)
 
 
 def part(function: F) -> F:

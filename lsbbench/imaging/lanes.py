@@ -206,14 +206,25 @@ def load(_: Any, array: Any, index: Any, count: Any) -> Any:
     """Up to `count` values along the last axis, from a tuple `index` on. The other lanes are 0."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address, _, wanted = _place(context, builder, signature, args)
-        kind, name = (_BYTES, "i8") if array.dtype == types.boolean else (_FLOATS, "f32")
-        name, pointer = (
-            f"llvm.masked.load.v{LANES}{name}.p0",
-            builder.bitcast(address, kind.as_pointer()),
-        )
-        values = _call(builder, name, kind, pointer, cgutils.int32_t(1), wanted, kind(None))
-        return values if kind is _FLOATS else builder.uitofp(values, _FLOATS)
+        address, is_whole, wanted = _place(context, builder, signature, args)
+
+        def masked(kind: Any, name: str) -> Any:
+            name, at = (
+                f"llvm.masked.load.v{LANES}{name}.p0",
+                builder.bitcast(address, kind.as_pointer()),
+            )
+            return _call(builder, name, kind, at, cgutils.int32_t(1), wanted, kind(None))
+
+        if array.dtype != types.boolean:
+            return masked(_FLOATS, "f32")
+        flags = cgutils.alloca_once(builder, _BYTES)
+        with builder.if_else(is_whole, likely=True) as (whole, part):  # few CPUs can mask bytes
+            with whole:
+                at = builder.bitcast(address, _BYTES.as_pointer())
+                builder.store(builder.load(at, align=1), flags)
+            with part:
+                builder.store(masked(_BYTES, "i8"), flags)
+        return builder.uitofp(builder.load(flags), _FLOATS)
 
     fits = array.dtype in (types.float32, types.boolean)
     return (_LANES(array, index, count), lower) if fits else None

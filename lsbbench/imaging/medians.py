@@ -60,6 +60,8 @@ def _sort_windows(
 ) -> None:
     """Each lane of `values` takes a window, so that all are sorted by the same steps."""
     (_, ny, nx), before, last = images.shape, (width - stride) // 2, len(values) - 1
+    # Unless this is added, LLVM stores only the lanes that change: ten times slower on some CPUs.
+    zero = alike(0 * fewest)
     for k in range(len(out)):
         for j in range(out.shape[1]):
             bottom, top = max(j * stride - before, 0), min(j * stride - before + width, ny)
@@ -68,18 +70,18 @@ def _sort_windows(
                 for row in range(last):
                     store(values, (row, 0), LANES, alike(np.inf))
                 for lane in range(lanes):
-                    left, count = (first + lane) * stride - before, unsigned(0)
+                    left, at, count = (first + lane) * stride - before, unsigned(0), 0
                     for y in range(unsigned(bottom), unsigned(top)):
                         for x in range(unsigned(max(left, 0)), unsigned(min(left + width, nx))):
-                            values[count, unsigned(lane)] = images[unsigned(k), y, x]
-                            count += unsigned(masks[unsigned(k), y, x])
-                    values[count, lane] = np.inf
+                            value, good = images[unsigned(k), y, x], masks[unsigned(k), y, x]
+                            values[at, unsigned(lane)] = value if good else f32(np.inf)
+                            at, count = at + unsigned(1), count + good
                     values[last, lane] = count
                 for step in range(len(network)):
                     low, high = (network[step, 0], 0), (network[step, 1], 0)
                     one, other = load(values, low, LANES), load(values, high, LANES)
-                    store(values, low, LANES, min(one, other))
-                    store(values, high, LANES, max(other, one))
+                    store(values, low, LANES, min(one, other) + zero)
+                    store(values, high, LANES, max(other, one) + zero)
                 for lane in range(lanes):
                     seen = int(values[last, lane])
                     median = values[(seen - 1) // 2, lane] / 2 + values[seen // 2, lane] / 2

@@ -93,8 +93,8 @@ class Bank:
         return self.levels[math.floor(at)], self.levels[math.ceil(at)], at % 1
 
 
-def filter_bank(binned: Binned, largest: float) -> Bank:
-    """Filter the stacked residual for half-light radii up to `largest` pixels."""
+def filter_bank(binned: Binned, largest: float, smallest: float = 0) -> Bank:
+    """Filter the stacked residual for half-light radii from `smallest` to `largest` pixels."""
     image, weight = binned.stack(SOFTNESS)
     flux: Floats
     clipped: Floats
@@ -106,6 +106,8 @@ def filter_bank(binned: Binned, largest: float) -> Bank:
         while radius * SIGMA_PER_RADIUS >= 2 * block:
             flux, clipped, weight = (block_sum(a, 2) for a in (flux, clipped, weight))
             block *= 2
+        if radius < smallest * STEP**0.5 and area > LEAST_SAMPLES * np.pi * radius**2:
+            views.clear()  # a filter that can measure its noise needs no smaller one
         views.append((radius, block, flux, clipped, weight))
         radius *= STEP
 

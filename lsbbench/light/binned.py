@@ -33,7 +33,7 @@ from lsbbench.light.models.stamps import Pixels, Stamp, cut_stamp
 from lsbbench.passbands import typical_colours
 
 # A PSF is at least this many pixels wide on the grid. The models allow for the width of a pixel.
-SAMPLING = 1.42
+SAMPLING = 1.25
 # In σ: a model's Gaussians are drawn down to here.
 FLOOR = 0.002
 # In PSF widths: the width of a cell, in which a median ignores a point source.

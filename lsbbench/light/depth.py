@@ -98,7 +98,7 @@ def measure_depth(field: Field, galaxies: Iterable[Mapping[str, Any]] = ()) -> D
     )
     # The detector measures the noise once it has subtracted all its fits, selected or not.
     between = replace(binned, weight=binned.weight * ~domes(binned, wide=False))
-    level = filter_bank(between, radius).nearest(radius)
+    level = filter_bank(between, radius, radius).nearest(radius)
     pixels = 1 / np.sqrt(np.maximum(present, 1e-9))
     glare = 1 / np.sqrt(np.maximum(trusted, 1e-9)) / pixels
     sky = sampled(level.gains, level.block)

@@ -17,16 +17,16 @@ LEAST_FREE = 0.05
 
 
 def fit_sky(
-    images: Floats, valid: Mask, mesh: float, noise: Floats | None = None
+    images: Floats, valid: Mask, mesh: float, noise: Floats | None = None, unit: Floats | float = 1
 ) -> tuple[Floats, Mask]:
     """Return the sky of each band, and the (y, x) mask of sources that it ignored.
 
-    `images` are in rough units of their noise, and `mesh` is the width of a cell in pixels.
-    `noise` is a map in the same units, where it varies. Masking and fitting alternate, as each
-    improves the other.
+    `mesh` is the width of a cell in pixels. `unit` is each band's rough noise, and `noise` a map in
+    that unit, where it varies. Masking and fitting alternate, as each improves the other.
     """
     size = MASK_SCALES[0]
     binned, count = block_mean(images, valid, size)
+    binned /= unit
     if noise is not None:
         count = count / np.maximum(block_mean(noise**2, valid, size)[0], 1e-4)
     sources, sky = np.zeros(binned.shape[1:], bool), np.zeros_like(binned)
@@ -38,7 +38,9 @@ def fit_sky(
                 _interpolate(values, out)
             sources = _find_sources(binned - sky, count, sources)
     full = np.empty(images.shape, np.float32)
-    in_parallel(_interpolate, cells, full)
+    in_parallel(
+        _interpolate, map(np.multiply, cells, np.broadcast_to(unit, (len(cells), 1, 1))), full
+    )
     return full, block_repeat(sources, size, images.shape)
 
 

@@ -95,7 +95,7 @@ def find_domes(
     flux: Floats
     seen: Floats
     flux, seen = np.tensordot(template, cells * weight, 1), np.tensordot(template**2, weight, 1)
-    found = np.zeros(flux.shape, bool)
+    found, has_data = np.zeros(flux.shape, bool), weight.any(0)
     for k in range(DOME_SCALES):
         if min(flux.shape) < 4:
             break
@@ -114,7 +114,7 @@ def find_domes(
         for ring in range(margin):
             domes = grow(domes, diagonals=not ring)
         wider = found | block_repeat(domes, DOME_STEP**k, found.shape)
-        if not weight[:, ~wider].any():
+        if not (has_data & ~wider).any():
             break
         found, limit = wider, CLIP * noise * np.sqrt(seen)
         flux, seen = block_sum(flux.clip(-limit, limit), DOME_STEP), block_sum(seen, DOME_STEP)

@@ -12,6 +12,7 @@ from lsbbench.field import Band, Field
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.noise import clipped_statistics
 from lsbbench.imaging.quantisation import PHOTON_DITHER, photon_step, rounding_step
+from lsbbench.imaging.threads import in_parallel
 from lsbbench.light.seeing import FEW, common_fwhm, fit_stars
 from lsbbench.light.sky import fit_sky
 from lsbbench.registry import register
@@ -29,6 +30,8 @@ FINEST_MESH = 16
 BRIGHTEST = 1e9
 # A noise map is held within these multiples of its median, so that no pixel outweighs a galaxy.
 NOISE_RANGE = (0.1, 1e4)
+# So many rows are handled at once, which keeps them in the cache.
+_STRIP = 32
 
 
 @register("prepare", "basic")
@@ -50,33 +53,48 @@ class BasicPrepare:
 
     def __call__(self, field: Field) -> Field:
         field = dithered(field)
-        flat = flattened(field, self.sky_mesh, *rough_sky(field))
+        level, unit = rough_sky(field)
+        level *= bool(self.sky_mesh)
+        flat = flattened(levelled(field, level, unit), self.sky_mesh, unit)
         return with_psf(flat, functools.partial(stars_in, flat))
 
 
-def flattened(field: Field, sky_mesh: float | None, level: Floats, unit: Floats) -> Field:
-    """A field less a smooth sky, and with its noise, given its `rough_sky`."""
-    with np.errstate(over="ignore"):  # what overflows is clipped anyway
-        images = np.subtract(field.images, level, dtype=np.float32)
-        images *= 1 / unit
-    np.clip(images, -BRIGHTEST, BRIGHTEST, out=images)
+def levelled(field: Field, level: Floats, unit: Floats) -> Field:
+    """A field less a `level`, and cut back to `BRIGHTEST` times its rough noise `unit`."""
+    images = np.empty(field.images.shape, np.float32)
+
+    def fill(band: int) -> None:
+        most = BRIGHTEST * unit[band].item()
+        for top in range(0, field.shape[0], _STRIP):
+            strip = np.s_[band, top : top + _STRIP]
+            with np.errstate(over="ignore"):  # what overflows is clipped anyway
+                image = np.subtract(field.images[strip], level[band].item(), out=images[strip])
+                np.clip(image, -most, most, out=image)
+            image *= field.valid[strip]
+
+    in_parallel(fill, range(len(images)))
+    return replace(field, images=images)
+
+
+def flattened(field: Field, sky_mesh: float | None, unit: Floats) -> Field:
+    """A `levelled` field less a smooth sky, and with its noise."""
     relative = None
     if field.noise_map is not None:
         relative = field.noise_map / field.sigma.astype(np.float32)[:, None, None]
         np.clip(relative, *NOISE_RANGE, out=relative)
     mesh = max((sky_mesh or np.inf) / field.pixel_scale, FINEST_MESH)
-    sky, sources = fit_sky(images, field.valid, mesh, relative)
-    images -= sky if sky_mesh else -level / unit
-    images *= field.valid
+    images, (sky, sources) = field.images, fit_sky(field.images, field.valid, mesh, relative, unit)
+    if sky_mesh:
+        images = np.subtract(images, sky, out=sky)
+        images *= field.valid
 
     noise = field.noise
     if noise is None or relative is not None:
         even = images if relative is None else images / relative
-        pairs = zip(even, field.valid & ~sources, strict=True)
-        spread = [clipped_statistics(image, free)[1] or 1.0 for image, free in pairs]
-        noise = unit * np.array(spread, np.float32).reshape(-1, 1, 1)
+        pairs = zip(even, field.valid & ~sources, unit.ravel(), strict=True)
+        spread = [clipped_statistics(image, free)[1] or rough for image, free, rough in pairs]
+        noise = np.array(spread, np.float32).reshape(-1, 1, 1)
         noise = noise if relative is None else noise * relative
-    images *= unit
     return replace(field, images=images, noise=noise)
 
 

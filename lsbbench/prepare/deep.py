@@ -21,10 +21,10 @@ from lsbbench.light.saturation import mask_flat_tops
 from lsbbench.light.seeing import fwhm_surface
 from lsbbench.light.wings import subtract_wings
 from lsbbench.prepare.basic import (
-    BRIGHTEST,
     FINEST_MESH,
     dithered,
     flattened,
+    levelled,
     rough_sky,
     stars_in,
     with_psf,
@@ -120,19 +120,15 @@ class DeepPrepare:
     def _calibrated(self, field: Field) -> tuple[Field, Binned, Floats]:
         """The field with its local noise and PSF; its binned copy; and the constant it has lost."""
         level, unit = rough_sky(field)
-        flat = flattened(field, self.sky_mesh and ROUGH_MESH * field.pixel_scale, level, unit)
+        level *= bool(self.sky_mesh)
+        field = levelled(field, level, unit)
+        flat = flattened(field, self.sky_mesh and ROUGH_MESH * field.pixel_scale, unit)
         stars = in_parallel(functools.partial(stars_in, flat), range(len(field.bands)))
-        level, flat = level * bool(self.sky_mesh), with_psf(flat, stars.__getitem__)
-        with np.errstate(over="ignore"):  # what overflows is clipped anyway
-            images = np.subtract(field.images, level, dtype=np.float32)
-        for image, valid, most in zip(images, field.valid, BRIGHTEST * unit.ravel(), strict=True):
-            np.clip(image, -most, most, out=image)
-            image *= valid
-        flat = replace(flat, images=images)
+        flat = replace(with_psf(flat, stars.__getitem__), images=field.images)
         field, binned = with_local_noise(flat)
 
         for k, width in enumerate(field.psf_fwhm_pixels):
-            surface = fwhm_surface(stars[k], images[k].size, binned.corner, binned.size)
+            surface = fwhm_surface(stars[k], math.prod(field.shape), binned.corner, binned.size)
             if surface is not None:
                 log.info("%s: the PSF is %.1f to %.1f pixels wide", field.names[k], *surface[-2:])
                 # A width that was given holds somewhere on the image, whatever the stars say.

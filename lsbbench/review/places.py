@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 from astropy.table import Table
-from scipy.spatial import KDTree
 
 from lsbbench.imaging.arrays import Floats
 from lsbbench.review.columns import numbers, texts
@@ -68,13 +68,13 @@ class Places:
         return [row for row in rows if self._values[row].tobytes() == place.tobytes()]
 
     @cached_property
-    def _trees(self) -> dict[bool, tuple[np.ndarray, KDTree]]:
+    def _trees(self) -> dict[bool, tuple[np.ndarray, "scipy.spatial.KDTree"]]:
         """By whether they are on the sky: the rows that have such a position, and their tree."""
         trees = {}
         for on_sky in (False, True):
             points = self._points(self._values, on_sky)
             rows = np.flatnonzero(np.isfinite(points).all(1))
-            trees[on_sky] = rows, KDTree(points[rows])
+            trees[on_sky] = rows, scipy.spatial.KDTree(points[rows])
         return trees
 
     def _points(self, places: Floats, on_sky: bool) -> Floats:

@@ -96,9 +96,9 @@ def test_the_threshold_rejects_by_name():
 
 
 def test_the_shipped_networks_were_trained_or_proved_on_todays_evidence():
-    """If this fails after a deliberate change, ``make model`` trains them anew."""
+    """If this fails after a deliberate change, run ``python -m training.held_out``."""
     assert shipped().inputs == [*EVIDENCE, *LOOKS]
-    then, now = np.array(json.loads(PROBE.read_text())), probe()
+    then, now = np.array(json.loads(PROBE.read_text())["evidence"]), probe()
     # Rounding on another machine may tip many fits, but a new formula moves nearly all values.
     changes = np.where(then == 0, np.nan, np.abs(now - then))
     moved = np.nanquantile(changes, 0.25, axis=(0, 1)) / (np.nanstd(then, (0, 1)) + 0.02)

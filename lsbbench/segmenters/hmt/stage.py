@@ -84,8 +84,8 @@ class HMTSegmenter:
     max_correlation: float | None = 0.2
     variance_floor: float = 1.0
     max_iterations: int = 100
-    tolerance: float = 3e-4
-    sample: int = 66_000
+    tolerance: float = 1e-3
+    sample: int = 33_000
 
     def __post_init__(self) -> None:
         require_between(2, 32, classes=self.classes)
