@@ -18,7 +18,8 @@ def measure(command, folder, cores=1):
     allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
     words = ["taskset", "-c", allowed, "time", "--format=%M", *map(str, command)]
     start = time.perf_counter()
-    done = subprocess.run(words, cwd=folder, capture_output=True, text=True)
+    as_installed = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    done = subprocess.run(words, cwd=folder, env=as_installed, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(done.stderr)
     return time.perf_counter() - start, int(done.stderr.split()[-1]) * 1024 / 1e9

@@ -33,7 +33,8 @@ from lsbbench.light.models.stamps import Pixels, Stamp, cut_stamp
 from lsbbench.passbands import typical_colours
 
 # A PSF is at least this many pixels wide on the grid. The models allow for the width of a pixel.
-SAMPLING = 1.25
+# At 1.25, two more dwarfs in a hundred are lost in crowds and cirrus.
+SAMPLING = 1.42
 # In σ: a model's Gaussians are drawn down to here.
 FLOOR = 0.002
 # In PSF widths: the width of a cell, in which a median ignores a point source.
@@ -161,19 +162,12 @@ class Binned:
 
     def trust(self) -> Floats:
         """The share of its weight that each pixel keeps under its glare."""
-        share = self._under_glare(self.weight > 0, self.glare)
+        share = under_glare(self.weight > 0, self.glare)
         return np.maximum(share, LEAST_TRUST, out=share)
 
     def trusted(self, box: Box = np.s_[:, :]) -> Floats:
         """The weight that each pixel of a `box` keeps under its glare."""
-        return self._under_glare(self.weight[:, *box], self.glare[:, *box])
-
-    @staticmethod
-    def _under_glare(values: Floats | Mask, glare: Floats) -> Floats:
-        share = glare * SOFTNESS
-        share *= share
-        share += 1
-        return np.asarray(np.divide(values, share, out=share))
+        return under_glare(self.weight[:, *box], self.glare[:, *box])
 
     def box(self, source: Source, half: float) -> Box:
         """The rows and columns within `half` of a source, or of the pixel nearest to it."""
@@ -216,6 +210,14 @@ class Binned:
     def stamp(self, shape: Floats, radius: float) -> Stamp:
         """The residual around a shape, for a fit that distrusts pixels under glare."""
         return cut_stamp(self.pixels(SOFTNESS), shape[X], shape[Y], radius)
+
+
+def under_glare(weight: Floats | Mask, glare: Floats) -> Floats:
+    """What pixels keep of their `weight` where so much light has been subtracted."""
+    share = glare * SOFTNESS
+    share *= share
+    share += 1
+    return np.asarray(np.divide(weight, share, out=share))
 
 
 def stack_level(field: Field, binned: Binned, mu: float) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.smoothing import local_maxima, smooth
-from lsbbench.light.binned import FLOOR, SOFTNESS, stack_level
+from lsbbench.light.binned import FLOOR, stack_level, under_glare
 from lsbbench.light.galaxies import STAMP, Galaxy, LightModel
 from lsbbench.light.models.fitter import FLUX, SKY
 from lsbbench.light.models.gaussians import at_place
@@ -45,7 +45,7 @@ def weigh(model: LightModel, galaxy: Galaxy, field: Field) -> dict[str, float]:
         "confusion": math.log(gain),
         "resolved": math.log(source.radius / binned.fwhm_at(*source.shape[PLACE])),
         "size": math.log(source.r_e * arcsec),
-        "size_error": math.log(gain * math.sqrt(abs(fit.covariance[LN_R, LN_R])) + 0.01),
+        "size_error": math.log(gain * math.sqrt(abs(fit.shape_covariance[LN_R, LN_R])) + 0.01),
         "faintness": -2.5 * math.log10(level / stack_level(field, binned, 0)),
         "roundness": source.axis_ratio,
         "concentration": source.shape[LN_N],
@@ -153,7 +153,7 @@ def _structure(model: LightModel, galaxy: Galaxy, level: float, snr: float) -> d
         paint(canvas, mixture, part.shape - corner, part.fluxes, 1.0, FLOOR)
     glare = binned.glare[box] - own - nucleus
     template = binned.template.astype(np.float32)[:, None, None]
-    trust = binned.weight[box] / (1 + (SOFTNESS * (glare + nucleus)) ** 2)
+    trust = under_glare(binned.weight[box], glare + nucleus)
     weight = (template**2 * trust).sum(0)
     left = binned.residual[box] - galaxy.fit.terms[:, SKY, None, None].astype(np.float32)
     residual, light = ((template * trust * a).sum(0) for a in (left, own))  # each times its weight

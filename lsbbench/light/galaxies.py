@@ -160,7 +160,7 @@ class LightModel:
     def refit_backdrop(self) -> None:
         """Fit the large-scale light around the galaxies. At first it took some of theirs."""
         # Each pixel has the flux of the brightest galaxy that lies on it.
-        binned, under = self.binned, np.zeros(self.sky.shape[1:])
+        binned, under = self.binned, np.zeros(self.sky.shape[1:], np.float32)
         for source in (g.fit.source for g in self.galaxies if g.subtracted and g.snr > CERTAIN):
             box = binned.box(source, KEEP_OFF * source.r_e)
             y, x = np.ogrid[box]

@@ -3,7 +3,6 @@
 import functools
 import json
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,7 @@ from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats, Ints
 from lsbbench.imaging.jit import lean_kernel, unsigned
 from lsbbench.imaging.threads import in_parallel
-from lsbbench.light.binned import FLOOR
+from lsbbench.light.binned import FLOOR, under_glare
 from lsbbench.light.galaxies import Galaxy, LightModel
 from lsbbench.light.models.painter import paint_all
 from lsbbench.light.models.shape import PLACE
@@ -27,7 +26,8 @@ PLANES = 5
 # Each layer of the network has filters this wide, and halves the stamp's width.
 KERNEL = 4
 WEIGHTS = Path(__file__).with_suffix(".json")
-_AT_ONCE = 64
+# So many stamps are described at once, and so many rows summed, which keeps them in the cache.
+_AT_ONCE, _STRIP = 64, 16
 _STEPS = np.diff(np.eye(len(EDGES)), axis=0)
 
 
@@ -54,26 +54,24 @@ def cut_stamps(model: LightModel, galaxies: Sequence[Galaxy], field: Field) -> F
 
 def _running_totals(model: LightModel, field: Field) -> Floats:
     """(y, x, plane): sums over all pixels below and to the left, with the galaxies put back."""
-    binned = model.binned
+    binned, template = model.binned, model.binned.template
     galaxies = [np.concatenate(galaxy.fit.source) for galaxy in model.galaxies if galaxy.subtracted]
-    before = replace(binned, residual=binned.residual.copy(), glare=binned.glare.copy())
+    _, ny, nx = (own := np.zeros_like(binned.residual)).shape
     if galaxies:
-        paint_all(before.residual, binned.mixture, np.array(galaxies), 1, FLOOR, before.glare)
-    glare, weight, template = before.glare, before.trusted(), binned.template
-    light = np.multiply(before.residual, weight, out=before.residual)
+        paint_all(own, binned.mixture, np.array(galaxies), 1, FLOOR)
     reds = np.array([redness(name) for name in field.names])
     redder = template * (reds - template**2 @ reds)
     redder /= max(np.linalg.norm(redder), 0.01)
-    planes = [
-        *((template, light), (redder, light), (template, glare), (template**2, weight)),
-        (template, model.sky + binned.outskirts),
-    ]
-    _, ny, nx = light.shape
+    shares = np.array([template, redder, template, template**2, template], np.float32)[:, None]
     totals = np.zeros((ny + 1, nx + 1, PLANES))
-    _add_up(
-        np.array([np.tensordot(shares.astype("f4"), images, 1) for shares, images in planes]),
-        totals,
-    )
+    for top in range(0, ny, _STRIP):
+        rows = np.s_[:, top : top + _STRIP]
+        glare = binned.glare[rows] - own[rows]
+        weight = under_glare(binned.weight[rows], glare)
+        light = (binned.residual[rows] + own[rows]) * weight
+        images = np.array([light, light, glare, weight, model.sky[rows] + binned.outskirts[rows]])
+        planes = shares @ images.reshape(PLANES, len(template), -1)
+        _add_up(planes.reshape(PLANES, -1, nx), totals[top:])
     return totals
 
 

@@ -109,10 +109,15 @@ class Fit(NamedTuple):
     equations: Floats
 
     @property
+    def shape_covariance(self) -> Floats:
+        """The shape's part of `covariance`."""
+        return self.equations[-1, :SHAPE, :SHAPE]
+
+    @property
     def covariance(self) -> Floats:
         """Of the shape, and then of each band's terms."""
         terms = self.terms.shape[1]
-        bands, shape = self.equations[:-1, :terms], self.equations[-1, :SHAPE, :SHAPE]
+        bands, shape = self.equations[:-1, :terms], self.shape_covariance
         following = -bands[..., terms + 1 : terms + 1 + SHAPE].reshape(-1, SHAPE)
         by_shape = np.concatenate([np.eye(SHAPE), following])
         matrix = by_shape @ shape @ by_shape.T

@@ -167,11 +167,12 @@ def _log_densities(at: Evidence, row: int, start: int, n: int, out: Floats, work
 
 @part
 def _largest(values: Floats, out: Floats, n: int) -> None:
+    zero = f32(len(out) != _PITCH)  # keeps LLVM from masking the stores, as in `imaging.medians`
     for x in range(unsigned(n)):
         out[x] = values[0, x]
     for k in range(1, len(values)):
         for x in range(unsigned(n)):
-            out[x] = max(out[x], values[k, x])
+            out[x] = max(out[x], values[k, x]) + zero
 
 
 @part
