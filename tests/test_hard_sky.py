@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 from lsbbench import Field, Pipeline, stage
+from lsbbench.light.bank import filter_bank
 from lsbbench.light.binned import Binned
 from lsbbench.light.depth import CELL, Cause, depth_at, measure_depth
 from lsbbench.survey.binning import Binner
@@ -200,6 +201,14 @@ def test_the_depth_of_quiet_sky_is_that_of_its_noise():
     # 3σ in 10″ × 10″. At a typical colour r has 1.57 times g's signal, and so both have 1.86 times.
     assert_allclose(depth.implied, 26.5 + 2.5 * np.log10(10 / SCALE / 3 * 1.86), atol=0.15)
     assert np.median(depth.implied - depth.reached) < 0.15
+
+
+@pytest.mark.parametrize("radius", [1.0, 6.0, 30.0])  # the last has too few samples for its noise
+def test_a_bank_of_one_size_has_the_whole_banks_filter(radius):
+    binned = Binned.of(stage("prepare", "deep")(observed(quiet())))
+    one, among_all = (filter_bank(binned, radius, least).nearest(radius) for least in (radius, 0))
+    assert (one.radius, one.usual) == (among_all.radius, among_all.usual)
+    assert_allclose(one.gains, among_all.gains)
 
 
 def test_a_wide_crowd_leaves_the_noise_of_the_rest_and_makes_no_stripe():

@@ -1,6 +1,8 @@
 """The compiled image operations against NumPy and SciPy."""
 
 import functools
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -114,3 +116,15 @@ def test_a_kernels_cache_follows_the_constants_it_imports_and_the_cpu(tmp_path, 
 def test_a_kernels_cached_files_bear_that_fingerprint():
     mark = f"{jit._fingerprint(Path(jit.__file__)):08x}"
     assert mark in jit.fast_exp._cache._impl.filename_base
+
+
+def test_a_cached_kernel_runs_without_the_compiler_being_set_up():
+    expected = block_sum(np.ones((4, 4), np.float32), 2)  # which fills the cache
+    script = (
+        "import sys, numpy as np; from lsbbench.imaging.blocks import block_sum\n"
+        "print(block_sum(np.ones((4, 4), 'f4'), 2).sum(), 'numba.np.linalg' in sys.modules)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert done.stdout.split() == [str(expected.sum()), "False"]
