@@ -43,7 +43,7 @@ class BasicPrepare:
     ----------
     sky_mesh
         The least width of a cell of the sky's mesh, in arcsec. Keep it well above the largest
-        galaxy sought. None leaves the sky alone, for images whose sky is already 0.
+        galaxy sought. Null leaves the sky alone, for images whose sky is already 0.
     """
 
     sky_mesh: float | None = 75.0
@@ -53,8 +53,7 @@ class BasicPrepare:
 
     def __call__(self, field: Field) -> Field:
         field = dithered(field)
-        level, unit = rough_sky(field)
-        level *= bool(self.sky_mesh)
+        level, unit = rough_sky(field, self.sky_mesh)
         flat = flattened(levelled(field, level, unit), self.sky_mesh, unit)
         return with_psf(flat, functools.partial(stars_in, flat))
 
@@ -133,8 +132,8 @@ def dithered(field: Field) -> Field:
     return field
 
 
-def rough_sky(field: Field) -> tuple[Floats, Floats]:
-    """Each band's typical level and spread, as (band, 1, 1), sources and all."""
+def rough_sky(field: Field, sky_mesh: float | None) -> tuple[Floats, Floats]:
+    """Each band's typical level (0 without a mesh) and spread, as (band, 1, 1), sources and all."""
     if not field.valid.any():
         raise InputError("The field has no valid pixel.")
     rough = []
@@ -144,7 +143,12 @@ def rough_sky(field: Field) -> tuple[Floats, Floats]:
             spread = field.sigma[k]
         if not spread and field.valid[k].any():
             raise InputError(f"Band {name} has no noise to measure: most of its pixels are equal.")
-        rough.append((level, spread or 1.0))
+        if not sky_mesh and abs(level) > spread > 0:
+            log.warning(
+                "The sky in %s is %.3g times the noise, but prepare.sky_mesh=null takes it for 0.",
+                *(name, level / spread),
+            )
+        rough.append((level if sky_mesh else 0, spread or 1.0))
     levels, spreads = np.array(rough, np.float32).T[..., None, None]
     return levels, spreads
 

@@ -53,7 +53,7 @@ class DeepPrepare:
     ----------
     sky_mesh
         Half the shortest wave that the sky follows where it is quiet, in arcsec. Keep it above 2.5
-        times the largest r_e sought. Null leaves the sky alone.
+        times the largest r_e sought. Null leaves the sky alone, for images whose sky is already 0.
     threshold
         The least signal-to-noise ratio of a source's peak above its surroundings.
     min_size
@@ -119,8 +119,7 @@ class DeepPrepare:
 
     def _calibrated(self, field: Field) -> tuple[Field, Binned, Floats]:
         """The field with its local noise and PSF; its binned copy; and the constant it has lost."""
-        level, unit = rough_sky(field)
-        level *= bool(self.sky_mesh)
+        level, unit = rough_sky(field, self.sky_mesh)
         field = levelled(field, level, unit)
         flat = flattened(field, self.sky_mesh and ROUGH_MESH * field.pixel_scale, unit)
         stars = in_parallel(functools.partial(stars_in, flat), range(len(field.bands)))

@@ -1,5 +1,6 @@
 """What a run searches: the user's images, the CCDs of a mosaic, or a table of fields."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,6 +17,8 @@ from lsbbench.io.images.stars import read_stars
 from lsbbench.io.runs.checksums import Stamped, stamped, taken_ahead
 from lsbbench.io.tables.field_table import absolute, read_field_table
 from lsbbench.settings.options import to_mapping
+
+log = logging.getLogger(__name__)
 
 # The name of the one field of a run that has no table and no mosaic.
 ONLY_FIELD = "image"
@@ -80,6 +83,14 @@ def open_fields(
     if len(references) > 1:
         firsts = " and ".join(f"{band} in {name}" for band, name in references.items())
         raise InputError(f"Every field needs the same first band, but it is {firsts}.")
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys(band.name for source in sources for band in source.images.bands):
+        if (other := spellings.setdefault(name.lower(), name)) != name:
+            log.warning(
+                "The bands %s and %s count as different, but some programs and disks can't tell "
+                "their columns and files apart. Spell them alike, or rename one.",
+                *(other, name),
+            )
     if stars := sources[0].data.get("stars"):
         read_stars(stars).check({source.name: source.images for source in sources})
 

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import math
+import os
 import time
 from collections.abc import Callable, Iterator
 from importlib.util import find_spec
@@ -20,9 +21,15 @@ if TYPE_CHECKING:
 PROGRESS_INTERVAL = 15
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """A job goes on when nobody reads its output any more."""
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
+
+
 def console(stderr: bool = False) -> Console:
     """A console that prints text as it is, and folds no table that goes to a file."""
-    made = Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    made = _Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
     if not made.is_terminal:
         made.width = 160
     return made

@@ -75,6 +75,11 @@ def test_a_stack_does_not_take_the_zero_point_of_its_frames():
         read_field(write(cards=CASU | tan(), SOFTNAME="SWarp"))
 
 
+def test_a_zero_point_that_is_too_large_is_named():
+    with pytest.raises(InputError, match="MAGZERO = 105 is not read: it is too large"):
+        read_field(write(cards=tan(), MAGZERO=105))
+
+
 @pytest.mark.parametrize(
     ("cards", "warning"),
     [

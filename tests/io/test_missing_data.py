@@ -61,6 +61,14 @@ def test_a_plane_of_another_grid_is_pointed_out(caplog, name, grid, warned):
     assert (f"{name} is not on the grid of g.fits" in caplog.text) == warned
 
 
+@pytest.mark.parametrize(("factor", "level"), [(1, 1e9), (1, -1e9), (1e40, 0), (1e-50, 0)])
+def test_an_image_that_float32_would_spoil_is_refused(factor, level):
+    values = noise(*IMAGE.shape).astype(float)
+    assert_allclose(read_field(write(image=values + 1e4)).images[0], values + 1e4, atol=1e-3)
+    with pytest.raises(InputError, match="32-bit"):
+        read_field(write("far.fits", factor * values + level))
+
+
 def test_fill_is_found_in_a_small_image():
     image = IMAGE[:12, :12].copy()
     image[:, :3] = 5

@@ -35,8 +35,10 @@ def test_a_large_galaxy_is_not_subtracted_with_the_sky():
     assert kept.sum() == pytest.approx(galaxy[galaxy > 0.3].sum(), rel=0.05)
 
 
-def test_no_mesh_leaves_the_sky_alone():
-    assert_allclose(prepare(NOISE + 3, sky_mesh=None).images[0], NOISE + 3, atol=1e-5)
+@pytest.mark.parametrize("sky", [0.2, 3])
+def test_no_mesh_leaves_the_sky_alone_and_warns_if_it_is_not_0(sky, caplog):
+    assert_allclose(prepare(NOISE + sky, sky_mesh=None).images[0], NOISE + sky, atol=1e-5)
+    assert ("sky_mesh=null takes it for 0" in caplog.text) == (sky == 3)
 
 
 @pytest.mark.parametrize("sigma", [1e-12, 1, 1e20, 1e32])

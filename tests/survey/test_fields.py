@@ -1,5 +1,8 @@
 """A table of fields goes in, and one catalogue comes out."""
 
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -133,6 +136,24 @@ def test_a_fault_in_the_table_is_named_before_any_work(table, cause, capsys):
     assert main(SURVEY) == 2
     assert cause in capsys.readouterr().err
     assert not Path("run").exists()
+
+
+def test_bands_that_differ_only_in_case_are_pointed_out(capsys):
+    write(Path("data/east/i.fits"), pixels()[:, :200])
+    write(Path("data/west/i.fits"), pixels()[:, 80:], origin=(80, 0))
+    rows = [f"{k},{k}/g.fits,g\n{k},{k}/i.fits,{i}\n" for k, i in (("east", "i"), ("west", "I"))]
+    Path("data/fields.csv").write_text("field,file,band\n" + "".join(rows))
+    assert main(SURVEY) == 0
+    assert "The bands i and I count as different" in capsys.readouterr().err
+
+
+def test_a_search_goes_on_when_its_output_is_closed():
+    reading, writing = os.pipe()
+    os.close(reading)
+    words = [sys.executable, "-m", "lsbbench", *SURVEY]
+    assert subprocess.run(words, stdout=writing, stderr=writing, check=False).returncode == 0
+    os.close(writing)
+    assert Search.open("run").catalog["selected"].sum() == 4
 
 
 def test_the_worked_example_runs(monkeypatch):

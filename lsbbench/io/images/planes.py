@@ -23,6 +23,8 @@ _DECODED_AT_ONCE = 1 << 23
 # In bytes. Whole rows are read in one call up to this size, well below where a call comes up short.
 _READ_AT_ONCE = 1 << 28
 _SAMPLED_ROWS, _SAMPLED_COLUMNS = 12, 8192
+# Most pixels may be rounded by this share of their difference from the next.
+_ROUNDING = 0.5
 
 
 @dataclass(frozen=True)
@@ -65,18 +67,29 @@ class Plane:
 
     def read(self, *boxes: Box) -> Pixels:
         """The physical values in a box, or in several one above another; NaN where blank."""
-        stored = self._stored(boxes)
         with np.errstate(all="ignore"):  # what overflows is infinite, and so missing
+            return self._physical(boxes).astype(np.float32)
+
+    def fits_float32(self, *boxes: Box) -> bool:
+        """Whether the differences between neighbours in the boxes survive `read`."""
+        if self.bitpix in (8, 16, -32) and not self.zero:
+            return True
+        with np.errstate(all="ignore"):
+            values = self._physical(boxes).astype(float)
+            steps, errors = np.abs(np.diff(values)), np.abs(values.astype(np.float32) - values)
+        seen = np.isfinite(steps) & (steps > 0)
+        return bool(np.sum(errors[:, 1:][seen] > _ROUNDING * steps[seen]) <= seen.sum() / 2)
+
+    def _physical(self, boxes: Sequence[Box]) -> NDArray[Any]:
+        stored = self._stored(boxes)
+        with np.errstate(all="ignore"):
             values = stored
             if (self.scale, self.zero) != (1, 0):
                 values = stored * np.float64(self.scale) + self.zero
             if self.softening:
                 width, level = self.softening
                 values = level + 2 * width * np.sinh(values * np.float64(0.4 * math.log(10)))
-            pixels = values.astype(np.float32)
-        if self.blank is not None:
-            pixels[stored == self.blank] = np.nan
-        return pixels
+        return values if self.blank is None else np.where(stored == self.blank, np.nan, values)
 
     def read_bits(self, *boxes: Box) -> NDArray[np.uint64]:
         """The same as flags. NaN sets none, and a fraction sets the first."""

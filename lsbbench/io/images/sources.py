@@ -108,6 +108,11 @@ def open_source(
     if _SKIP_DAMAGE.get():
         planes = [image, *(mask.plane for mask in masks), *(noise[:1] if noise else ())]
         boxes = [box for box in boxes if _is_readable(box, planes)] or boxes
+    if not image.fits_float32(*boxes):
+        raise InputError(
+            f"{label} would lose its noise in 32-bit numbers, in which lsbbench works. Subtract "
+            "its constant level, or bring its values nearer to 1 and change the zero point."
+        )
     rows = image.read(*boxes)
     fill, share = FillRule.judged_from(rows, image.shape), clipped_share(rows)
     _doubt_pixels(entry, rows, share)

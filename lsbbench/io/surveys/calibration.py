@@ -95,11 +95,11 @@ def unread_zero_point(header: fits.Header) -> str:
     """Why a card that seems to give the zero point does not; or nothing."""
     if re.match(OTHER_LAYERS, layer := text(header, "VERSION"), re.IGNORECASE):
         return f"the layer {layer} is not in the units of the Legacy Surveys"
+    likely = r"(MAG|PHOT|AB)?_?(ZPT?|ZERO_?P(OIN|N)?T?)_?(AB|MAG)?|MAG_?ZERO"
     for card in header:
-        if re.fullmatch(r"(MAG|PHOT|AB)?_?(ZPT?|ZERO_?P(OIN|N)?T?)_?(AB|MAG)?", card) and (
-            0 < (value := number(header, card) or 0) < 99
-        ):
-            return f"{card} = {value:g} is not read: it may refer to one second"
+        if re.fullmatch(likely, card) and (value := number(header, card) or 0) > 0:
+            doubted = "may refer to one second" if value < 99 else "is too large for a zero point"
+            return f"{card} = {value:g} is not read: it {doubted}"
     return ""
 
 
