@@ -324,11 +324,9 @@ class LightModel:
         binned.restore(inner, glare=True)
         best = self._grow(galaxy.shape, galaxy.shape)
         best = self._with_nucleus(best, np.array([*inner.shape[PLACE], *galaxy.shape[LN_R:]]))
-        # If the fit has shrunk onto the compact source, that is a neighbour after all.
-        if (
-            best.source.radius < SHRUNK * galaxy.radius
-            or best.chi2 / best.blocks > WORSE * fit.chi2 / fit.blocks
-        ):
+        # If the fit has shrunk onto the compact source, or left the data, that is a neighbour.
+        shrunk = best.source.radius < SHRUNK * galaxy.radius
+        if shrunk or not best.blocks or best.misfit > WORSE * fit.misfit:
             binned.subtract(inner, glare=True)
             return self._grow(galaxy.shape, galaxy.shape)
         self.sources[central[0], SHAPE:] = 0

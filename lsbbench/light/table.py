@@ -32,7 +32,7 @@ def band_rows(
     # Errors grow with the sky's real noise at this size, and with any misfit.
     # Before the fits that noise holds the galaxies too, and after them it has lost its peaks.
     gains = model.first_bank.gain(source.radius, *source.shape[PLACE]) * model.gain(source)
-    scale = math.sqrt(gains * max(fit.chi2 / max(fit.blocks, 1), 1))
+    scale = math.sqrt(gains * max(fit.misfit, 1))
     of_pixels = min(model.bank.levels[0].usual, scale) ** 2
     unshared = math.sqrt(of_pixels + UNSHARED * (scale**2 - of_pixels)) / scale
     e = np.hypot(*source.shape[ELLIPTICITY])

@@ -3,6 +3,7 @@ import pytest
 
 from lsbbench import Pipeline, stage
 from lsbbench.catalog import Flag
+from lsbbench.light.galaxies import LightModel
 from tests.diffuse import SCALE, galaxy, magnitude, observed, point
 
 
@@ -39,6 +40,19 @@ def test_a_nucleus_is_fitted_apart_from_its_galaxy():
     assert best["flags"] & Flag.NUCLEATED
     assert best["mag_nucleus"] == pytest.approx(magnitude(300), abs=0.15)
     assert best["mag"] == pytest.approx(magnitude(4000), abs=0.07)
+
+
+def test_a_fit_that_has_left_the_data_takes_no_compact_source(monkeypatch):
+    field = stage("prepare", "deep")(observed(galaxy(4000, 14) + point(1500, (100, 100))))
+    model = LightModel(field, 100)
+    start = model.binned.shape_in(field, {"x": 100, "y": 100, "r_e": 14 * SCALE})
+    fit = model._grow(start, start)
+    (central,), _ = model.near(fit.source, 0.25)
+    lost = model._fit(start - [1000, 0, 0, 0, 0, 0], start)  # its prior draws it back
+    assert lost.blocks == 0
+    monkeypatch.setattr(model, "_with_nucleus", lambda *_: lost)
+    assert model._with_neighbours(fit).source.r_e == pytest.approx(fit.source.r_e, rel=0.1)
+    assert model.source(central).fluxes.all()
 
 
 def test_neighbours_a_tilted_sky_and_a_gap_do_not_spoil_the_fit():

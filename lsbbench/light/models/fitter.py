@@ -109,6 +109,11 @@ class Fit(NamedTuple):
     equations: Floats
 
     @property
+    def misfit(self) -> float:
+        """χ² to a block."""
+        return self.chi2 / max(self.blocks, 1)
+
+    @property
     def shape_covariance(self) -> Floats:
         """The shape's part of `covariance`."""
         return self.equations[-1, :SHAPE, :SHAPE]
