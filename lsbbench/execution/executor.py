@@ -49,10 +49,10 @@ class Executor:
             self._started.close()
             self._started = None
 
-    def threads_for(self, jobs: int) -> int:
-        """How many cores each of so many `jobs` has, if they are fewer than the workers here."""
+    def has_spare(self, jobs: int) -> bool:
+        """Whether each of so many `jobs` has a second core on this machine."""
         cores = 1 if self._cluster.wanted else min(self._workers or math.inf, usable_cores())
-        return max(int(cores) // max(jobs, 1), 1)
+        return cores >= 2 * jobs
 
     def run(
         self, function: Callable[[Job], Value], jobs: Iterable[Job], *, here: bool = False

@@ -42,7 +42,6 @@ def _libraries(modules: int) -> Any:
 def keep_freed_memory() -> None:
     """Have glibc reuse the pages of large arrays, which the kernel is slow to hand out anew."""
     if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_max, arena_max = -1, -4, -8  # from malloc.h
+        trim_threshold, mmap_max = -1, -4  # from malloc.h
         ctypes.CDLL(None).mallopt(trim_threshold, 1 << 30)
         ctypes.CDLL(None).mallopt(mmap_max, 0)
-        ctypes.CDLL(None).mallopt(arena_max, 1)  # or each thread would keep its own

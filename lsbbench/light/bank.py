@@ -9,7 +9,6 @@ import numpy as np
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.blocks import block_sum
 from lsbbench.imaging.smoothing import smooth
-from lsbbench.imaging.threads import in_parallel
 from lsbbench.light.binned import SOFTNESS, Binned
 from lsbbench.light.local_noise import filter_noise
 
@@ -111,9 +110,8 @@ def filter_bank(binned: Binned, largest: float, smallest: float = 0) -> Bank:
         views.append((radius, block, flux, clipped, weight))
         radius *= STEP
 
-    def filtered(
-        radius: float, block: int, flux: Floats, clipped: Floats, weight: Floats
-    ) -> tuple[Floats, tuple[float, Floats] | None]:
+    levels, usual = [], 1.0
+    for radius, block, flux, clipped, weight in views:
         sigma = radius * SIGMA_PER_RADIUS / block
         seen = _smooth(weight, sigma)
         sky, snr = _smooth(clipped, SKY_SIZE * sigma), _smooth(flux, sigma)
@@ -125,14 +123,7 @@ def filter_bank(binned: Binned, largest: float, smallest: float = 0) -> Bank:
         covered = seen > 0.1 * shallowest * block**2
         np.copyto(snr, np.nan, where=~covered)
         if area > LEAST_SAMPLES * np.pi * radius**2 and covered.any():
-            return snr, filter_noise(snr, max(round(INDEPENDENT * sigma), 1))
-        return snr, None
-
-    levels, usual = [], 1.0
-    responses = in_parallel(filtered, *zip(*views, strict=True))
-    for (radius, block, *_), (snr, noise) in zip(views, responses, strict=True):
-        if noise:
-            usual, gains = noise
+            usual, gains = filter_noise(snr, max(round(INDEPENDENT * sigma), 1))
         else:
             usual = math.sqrt(1 + (usual**2 - 1) * STEP)
             gains = np.full(snr.shape, usual, np.float32)

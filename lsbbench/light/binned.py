@@ -15,7 +15,6 @@ from lsbbench.imaging.jit import lean_kernel
 from lsbbench.imaging.lanes import LANES, alike, load, store
 from lsbbench.imaging.medians import block_median
 from lsbbench.imaging.noise import noise_between, quiet_part
-from lsbbench.imaging.threads import in_parallel
 from lsbbench.light.models.fitter import FLUX, Fit
 from lsbbench.light.models.gaussians import widening
 from lsbbench.light.models.mixture import Mixture, mixture_for
@@ -117,7 +116,7 @@ class Binned:
     ) -> "Binned":
         """From mean values, and the share of each that has data. Both are changed."""
         widths, least = field.psf_fwhm_pixels, field.sigma / size
-        unit = np.array(in_parallel(_white_noise, images, weight, depth, least), np.float32)
+        unit = np.array([*map(_white_noise, images, weight, depth, least)], np.float32)
         images /= unit[:, None, None]
         weight *= depth
         zero_points = np.array([band.zero_point for band in field.bands])

@@ -9,7 +9,6 @@ from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.blocks import block_repeat
 from lsbbench.imaging.jit import f32
-from lsbbench.imaging.threads import in_parallel
 from lsbbench.light.binned import Binned
 from lsbbench.light.hosts import Host
 from lsbbench.light.rings import Rings
@@ -62,9 +61,7 @@ def without_foreground(field: Field, data: Floats, taken: Foreground) -> Field:
     lost *= binned.unit[:, None, None]
     rows, columns = binned.covers
     images[:, : rows.start] = images[:, rows.stop :] = 0
-
-    def fill(place: tuple[int, int]) -> None:
-        band, top = place
+    for band, top in itertools.product(range(len(images)), range(0, lost.shape[1], _STRIP)):
         y = rows.start + top * binned.size
         strip = np.s_[band, y : min(y + _STRIP * binned.size, rows.stop)]
         image = images[strip]
@@ -80,8 +77,6 @@ def without_foreground(field: Field, data: Floats, taken: Foreground) -> Field:
         np.subtract(field.images[strip], level, out=image)
         image *= share
         image *= field.valid[strip]
-
-    in_parallel(fill, itertools.product(range(len(images)), range(0, lost.shape[1], _STRIP)))
     blank = np.broadcast_to(f32(0), data.shape)
     return replace(
         field, images=images, foreground=replace(taken, binned=replace(binned, residual=blank))

@@ -11,7 +11,6 @@ from lsbbench.imaging.blocks import block_interpolate, block_repeat
 from lsbbench.imaging.medians import block_median, median_of_finite, window_median
 from lsbbench.imaging.noise import quiet_cells
 from lsbbench.imaging.smoothing import grow
-from lsbbench.imaging.threads import in_parallel
 from lsbbench.light.binned import Binned
 
 # The median of |z| for a unit Gaussian.
@@ -47,7 +46,7 @@ def pixel_noise_ratio(images: Floats, weight: Floats) -> Floats | None:
     """
     if min(images.shape[1:]) < 3 * CELL:
         return None
-    spread = window_median(np.array(in_parallel(_roughness, images, weight)), 3, 1)
+    spread = window_median(np.array([*map(_roughness, images, weight)]), 3, 1)
     usual = median_of_finite(spread.reshape(len(spread), -1))[:, None, None]
     ratio = np.maximum(np.nan_to_num(spread / usual, nan=1), LEAST_RATIO)
     # A cell that straddles a step in the noise takes the higher side.

@@ -11,7 +11,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats, Ints
 from lsbbench.imaging.jit import lean_kernel, unsigned
-from lsbbench.imaging.threads import in_parallel
 from lsbbench.light.binned import FLOOR, under_glare
 from lsbbench.light.galaxies import Galaxy, LightModel
 from lsbbench.light.models.painter import paint_all
@@ -108,7 +107,7 @@ def describe(stamps: Floats, layers: Sequence[Floats] | None = None) -> Floats:
     for start in range(0, len(stamps), _AT_ONCE):
         some = np.s_[start : start + _AT_ONCE]
         mirrored = [np.flip(stamps[some], axes) for axes in ((), (1,), (2,), (1, 2))]
-        features[some] = np.mean(in_parallel(_forward, mirrored, [layers] * 4), 0, float)
+        features[some] = np.mean([_forward(each, layers) for each in mirrored], 0, float)
     return features
 
 

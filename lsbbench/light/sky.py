@@ -7,7 +7,6 @@ from lsbbench.imaging.arrays import Floats, Ints, Mask
 from lsbbench.imaging.blocks import block_mean, block_repeat, block_sum
 from lsbbench.imaging.noise import clipped_means, clipped_statistics, noise_between
 from lsbbench.imaging.smoothing import grow, smooth
-from lsbbench.imaging.threads import in_parallel
 
 # Sources are sought on these scales, in pixels: stars and small galaxies, then diffuse light.
 MASK_SCALES = (4, 16)
@@ -32,15 +31,17 @@ def fit_sky(
     sources, sky = np.zeros(binned.shape[1:], bool), np.zeros_like(binned)
     for last in (False, False, True):
         seen = count > 0
-        cells = in_parallel(_cell_values, binned, seen & ~sources, seen, [mesh / size] * len(seen))
+        cells = [
+            _cell_values(*band, mesh / size)
+            for band in zip(binned, seen & ~sources, seen, strict=True)
+        ]
         if not last:
             for values, out in zip(cells, sky, strict=True):
                 _interpolate(values, out)
             sources = _find_sources(binned - sky, count, sources)
     full = np.empty(images.shape, np.float32)
-    in_parallel(
-        _interpolate, map(np.multiply, cells, np.broadcast_to(unit, (len(cells), 1, 1))), full
-    )
+    for values, scale, out in zip(cells, np.resize(unit, len(cells)), full, strict=True):
+        _interpolate(values * scale, out)
     return full, block_repeat(sources, size, images.shape)
 
 

@@ -5,7 +5,6 @@ from scipy import ndimage
 
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.noise import clipped_statistics
-from lsbbench.imaging.threads import in_parallel
 from lsbbench.light.binned import Binned
 
 # A line is cut into this many pieces, and a stripe must show in most: a galaxy covers only a few.
@@ -22,16 +21,13 @@ THRESHOLD, WIDTHS = 3.5, (1, 3, 9)
 
 def subtract_stripes(binned: Binned, weight: Floats, least_length: float) -> None:
     """Subtract the stripes of each band, and count them as glare: they are never quite even."""
-
-    def subtract(*planes: Floats) -> None:
+    for planes in zip(binned.residual, binned.glare, weight, strict=True):
         for image, glare, trust in (planes, [plane.T for plane in planes]):
             if len(image) >= least_length:
                 stripes = column_stripes(image, trust, least_length / 2)
                 if stripes.any():
                     image -= stripes
                     glare += np.abs(stripes)
-
-    in_parallel(subtract, binned.residual, binned.glare, weight)
 
 
 def column_stripes(image: Floats, weight: Floats, least_length: float) -> Floats:

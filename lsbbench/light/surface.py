@@ -18,7 +18,6 @@ from lsbbench.imaging.blocks import block_interpolate, block_repeat, block_sum
 from lsbbench.imaging.flooding import drained
 from lsbbench.imaging.noise import noise_between
 from lsbbench.imaging.smoothing import grow, smooth
-from lsbbench.imaging.threads import in_parallel
 
 # The plate has a node for each square of this many cells a side, and at most so many a side.
 NODE, MOST_NODES = 3, 72
@@ -76,7 +75,7 @@ def fit_surface(
         seen = block_sum(free, node)
         data = plate + block_sum(free * (cells - sky), node) / np.maximum(seen, 1e-12)
         bending = _bending(lengths**4)
-        plate = np.array(in_parallel(_solve, [bending] * len(data), data, seen / usual))
+        plate = np.array([_solve(bending, *band) for band in zip(data, seen / usual, strict=True)])
         sky, before = base + block_interpolate(plate, node, cells.shape), lengths
         while supple and np.allclose(lengths, before, rtol=0.1):
             if length < SUPPLEST:

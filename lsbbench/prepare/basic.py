@@ -1,6 +1,7 @@
 """The least preparation that a search needs."""
 
 import functools
+import itertools
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,7 +13,6 @@ from lsbbench.field import Band, Field
 from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.noise import clipped_statistics
 from lsbbench.imaging.quantisation import PHOTON_DITHER, photon_step, rounding_step
-from lsbbench.imaging.threads import in_parallel
 from lsbbench.light.seeing import FEW, common_fwhm, fit_stars
 from lsbbench.light.sky import fit_sky
 from lsbbench.registry import register
@@ -61,17 +61,12 @@ class BasicPrepare:
 def levelled(field: Field, level: Floats, unit: Floats) -> Field:
     """A field less a `level`, and cut back to `BRIGHTEST` times its rough noise `unit`."""
     images = np.empty(field.images.shape, np.float32)
-
-    def fill(band: int) -> None:
-        most = BRIGHTEST * unit[band].item()
-        for top in range(0, field.shape[0], _STRIP):
-            strip = np.s_[band, top : top + _STRIP]
-            with np.errstate(over="ignore"):  # what overflows is clipped anyway
-                image = np.subtract(field.images[strip], level[band].item(), out=images[strip])
-                np.clip(image, -most, most, out=image)
-            image *= field.valid[strip]
-
-    in_parallel(fill, range(len(images)))
+    for band, top in itertools.product(range(len(images)), range(0, field.shape[0], _STRIP)):
+        strip, most = np.s_[band, top : top + _STRIP], BRIGHTEST * unit[band].item()
+        with np.errstate(over="ignore"):  # what overflows is clipped anyway
+            image = np.subtract(field.images[strip], level[band].item(), out=images[strip])
+            np.clip(image, -most, most, out=image)
+        image *= field.valid[strip]
     return replace(field, images=images)
 
 

@@ -1,6 +1,5 @@
 """Leave only the diffuse light."""
 
-import functools
 import logging
 import math
 from dataclasses import dataclass, replace
@@ -9,7 +8,6 @@ import numpy as np
 
 from lsbbench.field import Field
 from lsbbench.imaging.arrays import Floats
-from lsbbench.imaging.threads import in_parallel
 from lsbbench.light import backdrop
 from lsbbench.light.binned import Binned, stack_level
 from lsbbench.light.compact import fit_peaks
@@ -122,7 +120,7 @@ class DeepPrepare:
         level, unit = rough_sky(field, self.sky_mesh)
         field = levelled(field, level, unit)
         flat = flattened(field, self.sky_mesh and ROUGH_MESH * field.pixel_scale, unit)
-        stars = in_parallel(functools.partial(stars_in, flat), range(len(field.bands)))
+        stars = [stars_in(flat, band) for band in range(len(field.bands))]
         flat = replace(with_psf(flat, stars.__getitem__), images=field.images)
         field, binned = with_local_noise(flat)
 

@@ -12,7 +12,6 @@ from lsbbench.errors import InputError
 from lsbbench.execution.attempts import Failure
 from lsbbench.execution.checkpoints import packed
 from lsbbench.execution.executor import Executor
-from lsbbench.imaging.threads import spare_threads
 from lsbbench.io.images.image_set import ImageSet
 from lsbbench.pipeline import Pipeline
 from lsbbench.segmenters.hmt.ahead import compiled_ahead
@@ -70,7 +69,7 @@ def search_fields(
     _settle_seeing(fields, executor)
     owners = {each.checkpoints: each for each in fields}
     jobs = (each.tile_job(k, residual) for each, k in pending)
-    search = functools.partial(_search, search_tile, pipeline, executor.threads_for(len(pending)))
+    search = functools.partial(_search, pipeline, executor.has_spare(len(pending)))
     for job, ok in _saved(executor, search, jobs, failed, here=total == 1):
         if ok:
             owners[job.place[0]].note_done(job.place[1])
@@ -90,19 +89,16 @@ def search_fields(
         importlib.import_module("scipy.spatial")  # for the merging, which comes next
         meanwhile()  # the executor asks for another job as soon as it has sent the last
 
-    if count := sum(len(each.large_tiles()) for each in fields):
-        search = functools.partial(_search, search_binned, pipeline, executor.threads_for(count))
-        for _ in _saved(executor, search, mosaics(), failed):
+    if any(each.large_tiles() for each in fields):
+        for _ in _saved(executor, functools.partial(search_binned, pipeline), mosaics(), failed):
             pass  # a job holds its mosaic, and so must not be kept
     return sorted(failed, key=lambda each: each.part)
 
 
-def _search(
-    search: Callable[[Pipeline, Any], bytes], pipeline: Pipeline, threads: int, job: Any
-) -> bytes:
-    ahead = threads > 1 and isinstance(pipeline.segmenter, HMTSegmenter)
-    with spare_threads(threads - 1), compiled_ahead() if ahead else contextlib.nullcontext():
-        return search(pipeline, job)
+def _search(pipeline: Pipeline, spare_core: bool, job: TileJob) -> bytes:
+    ahead = spare_core and isinstance(pipeline.segmenter, HMTSegmenter)
+    with compiled_ahead() if ahead else contextlib.nullcontext():
+        return search_tile(pipeline, job)
 
 
 def _saved(

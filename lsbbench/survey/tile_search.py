@@ -1,9 +1,7 @@
 """The search of one tile, from its pixels on disk to the content of its checkpoint."""
 
-import functools
 import json
 import logging
-import operator
 import time
 from dataclasses import dataclass, replace
 
@@ -16,7 +14,6 @@ from lsbbench.imaging.arrays import Floats
 from lsbbench.imaging.boxes import Box, inside
 from lsbbench.imaging.noise import correlation_gain
 from lsbbench.imaging.quantisation import photon_step
-from lsbbench.imaging.threads import in_parallel
 from lsbbench.io.runs import class_maps
 from lsbbench.light.foreground import unfaded
 from lsbbench.pipeline import Pipeline, Result
@@ -82,11 +79,8 @@ def search_tile(pipeline: Pipeline, job: TileJob) -> bytes:
     }
     arrays = Findings.of(result.catalog, result.detections).to_arrays()
     arrays["classes"] = np.frombuffer(class_maps.pack(result.segmentations, box, core), np.uint8)
-    maps = (
-        lambda: {"reach": tile_reach(raw, result, inside(core, box))},
-        lambda: _binned(raw, result, job),
-    )
-    arrays = functools.reduce(operator.or_, in_parallel(operator.call, maps), arrays)
+    arrays["reach"] = tile_reach(raw, result, inside(core, box))
+    arrays |= _binned(raw, result, job)
     if job.residual:
         planes = enumerate(_prepared_pixels(result.field, inside(core, box)))
         arrays |= {f"prepared_{band}_": plane for band, plane in planes}

@@ -1,6 +1,6 @@
 """A tiled search finds what a whole one does."""
 
-from concurrent.futures import ThreadPoolExecutor as Pool
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from lsbbench import Pipeline, read_field
 from lsbbench.catalog import Flag
 from lsbbench.cli.main import main
-from lsbbench.imaging import threads
 from lsbbench.io.images.image_set import ImageSet
 from lsbbench.survey.finished import Search
 from tests import diffuse
@@ -37,12 +36,15 @@ def rows_near(catalog, at, radius):
     return catalog[catalog["selected"] & (offset < radius)]
 
 
-def test_one_tile_on_spare_threads_gives_the_pipelines_own_tables(monkeypatch):
+@pytest.mark.parametrize("workers", [1, 2])
+def test_one_tile_gives_the_pipelines_own_tables_and_compiles_on_a_spare_core(workers, monkeypatch):
     monkeypatch.setattr("lsbbench.execution.executor.usable_cores", lambda: 8)
-    pools = []
-    monkeypatch.setattr(threads, "ThreadPoolExecutor", lambda n: pools.append(n) or Pool(n))
-    run = search_deep(diffuse.galaxy(1500, 10), "workers=3")
-    assert pools == [2]
+    helpers = []
+    monkeypatch.setattr(
+        "lsbbench.survey.search.compiled_ahead", lambda: nullcontext(helpers.append(1))
+    )
+    run = search_deep(diffuse.galaxy(1500, 10), f"workers={workers}")
+    assert len(helpers) == workers - 1
     result = Pipeline()(read_field(["g.fits", "r.fits"]))
     assert result.catalog["selected"].any()
     for saved, made in ((run.catalog, result.catalog), (run.detections, result.detections)):

@@ -13,7 +13,6 @@ from lsbbench.imaging.arrays import Floats, Mask
 from lsbbench.imaging.blocks import block_mean, block_repeat, block_totals
 from lsbbench.imaging.boxes import Box, whole
 from lsbbench.imaging.noise import FAR_LAG, neighbour_correlation, noise_between
-from lsbbench.imaging.threads import in_parallel
 from lsbbench.registry import register
 from lsbbench.segmentation import Segmentation
 from lsbbench.segmenters.hmt import em
@@ -105,8 +104,9 @@ class HMTSegmenter:
         levels = np.array(per_band(self.band_levels, len(field.bands), "segmenter.band_levels"))
         box = field.foreground.binned.covers if field.foreground else whole(field.shape)
 
-        def segment(job: tuple[_View, float | None]) -> tuple[Segmentation, em.EmResult]:
-            (size, images, valid, binning, units), clip = job
+        done = []
+        for view, clip in itertools.product(self._views(field, box), self.clip):
+            size, images, valid, binning, units = view
             name = "hmt" + f"_bin{size}" * bool(self.scales) + (f"_clip{clip:g}" if clip else "")
             tree, gains = build_tree(
                 np.minimum(images, min(clip or HIGHEST, HIGHEST)), valid, binning, levels
@@ -118,13 +118,10 @@ class HMTSegmenter:
                 block_repeat(leaves, size, field.shape, box)
                 for leaves in (classes, strength * np.float32(units))
             )
-            return Segmentation(name, classes, strength, size), fit
-
-        done = in_parallel(segment, itertools.product(self._views(field, box), self.clip))
-        for each, fit in done:
+            done.append(Segmentation(name, classes, strength, size))
             outcome = "converged" if fit.converged else "stopped without converging"
-            log.info("%s: EM %s after %d steps", each.name, outcome, len(fit.log_likelihoods))
-        return [each for each, _ in done]
+            log.info("%s: EM %s after %d steps", name, outcome, len(fit.log_likelihoods))
+        return done
 
     def _views(self, field: Field, box: Box) -> Iterator[_View]:
         """Yield a leaf's width, images in σ, their validity, the binning to do, and that σ."""
