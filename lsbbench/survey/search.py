@@ -69,7 +69,7 @@ def search_fields(
     _settle_seeing(fields, executor)
     owners = {each.checkpoints: each for each in fields}
     jobs = (each.tile_job(k, residual) for each, k in pending)
-    search = functools.partial(_search, pipeline, executor.has_spare(len(pending)))
+    search = functools.partial(_search, search_tile, pipeline, executor.has_spare(len(pending)))
     for job, ok in _saved(executor, search, jobs, failed, here=total == 1):
         if ok:
             owners[job.place[0]].note_done(job.place[1])
@@ -95,10 +95,12 @@ def search_fields(
     return sorted(failed, key=lambda each: each.part)
 
 
-def _search(pipeline: Pipeline, spare_core: bool, job: TileJob) -> bytes:
+def _search(
+    search: Callable[[Pipeline, TileJob], bytes], pipeline: Pipeline, spare_core: bool, job: TileJob
+) -> bytes:
     ahead = spare_core and isinstance(pipeline.segmenter, HMTSegmenter)
     with compiled_ahead() if ahead else contextlib.nullcontext():
-        return search_tile(pipeline, job)
+        return search(pipeline, job)
 
 
 def _saved(
