@@ -17,8 +17,8 @@ def measure(command, folder, cores=1):
     """Return the wall time in seconds, and the peak memory of the largest process in GB."""
     allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
     words = ["taskset", "-c", allowed, "time", "--format=%M", *map(str, command)]
-    start = time.perf_counter()
     as_installed = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    start = time.perf_counter()
     done = subprocess.run(words, cwd=folder, env=as_installed, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(done.stderr)

@@ -81,14 +81,12 @@ class Plane:
         return bool(np.sum(errors[:, 1:][seen] > _ROUNDING * steps[seen]) <= seen.sum() / 2)
 
     def _physical(self, boxes: Sequence[Box]) -> NDArray[Any]:
-        stored = self._stored(boxes)
-        with np.errstate(all="ignore"):
-            values = stored
-            if (self.scale, self.zero) != (1, 0):
-                values = stored * np.float64(self.scale) + self.zero
-            if self.softening:
-                width, level = self.softening
-                values = level + 2 * width * np.sinh(values * np.float64(0.4 * math.log(10)))
+        values = stored = self._stored(boxes)
+        if (self.scale, self.zero) != (1, 0):
+            values = stored * np.float64(self.scale) + self.zero
+        if self.softening:
+            width, level = self.softening
+            values = level + 2 * width * np.sinh(values * np.float64(0.4 * math.log(10)))
         return values if self.blank is None else np.where(stored == self.blank, np.nan, values)
 
     def read_bits(self, *boxes: Box) -> NDArray[np.uint64]:
